@@ -1,0 +1,62 @@
+"""Logistic regression for rare events and separated data: Firth, FLIC, FLAC and their rivals."""
+
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
+if importlib.util.find_spec("firthc._core.problem") is None:
+    raise ImportError(
+        f"This is firthc's source folder ({__path__[0]}), which has no compiled core and hides any "
+        "installed copy. Start Python in another folder, or run a script or `pytest` rather than "
+        "`python -c` or `python -m`. To work on the source, see docs/development.md."
+    )
+
+from firthc._errors import (
+    AliasedError,
+    ConvergenceWarning,
+    FirthcWarning,
+    MultipleMaximaWarning,
+    NoEstimateError,
+    PredictionWarning,
+    ResamplingWarning,
+    SeparationError,
+)
+from firthc._fit import fit
+from firthc._methods import ML, Cauchy, Firth, Flac, Flic, KingZeng, LogF, Ridge
+from firthc._result import Result
+from firthc._separation import detect_separation
+
+if TYPE_CHECKING:
+    from firthc import datasets as datasets
+
+__all__ = [
+    "fit",
+    "detect_separation",
+    "Result",
+    "ML",
+    "Firth",
+    "Flic",
+    "Flac",
+    "LogF",
+    "Cauchy",
+    "Ridge",
+    "KingZeng",
+    "AliasedError",
+    "NoEstimateError",
+    "SeparationError",
+    "FirthcWarning",
+    "ConvergenceWarning",
+    "MultipleMaximaWarning",
+    "PredictionWarning",
+    "ResamplingWarning",
+]
+
+_SUBMODULES = ("compat", "datasets", "plot", "sklearn", "study")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"firthc.{name}")
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("firthc")
+    raise AttributeError(f"module 'firthc' has no attribute {name!r}")

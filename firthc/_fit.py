@@ -1,0 +1,99 @@
+"""The entry point."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from firthc._design import Design, build_design
+from firthc._errors import ConvergenceWarning, check_choice, warn
+from firthc._input.sample import read_sample
+from firthc._methods import Method, resolve_method
+from firthc._result import Result
+from firthc._settings import MAX_ITER, TOL, Settings, read_settings
+from firthc._status import reason
+from firthc._typing import Floats
+
+
+def fit(
+    X: Any,
+    y: Any = None,
+    *,
+    method: str | Method = "firth",
+    intercept: bool = True,
+    weights: Any = None,
+    offset: Any = None,
+    event: Any = None,
+    missing: str = "raise",
+    aliased: str = "raise",
+    start: Any = None,
+    n_starts: int = 1,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    n_threads: int | None = None,
+    data: Any = None,
+) -> Result:
+    """Fit a logistic regression: ``fit(X, y)`` or ``fit("y ~ a + C(b)", data)``.
+
+    Parameters
+    ----------
+    X : array, list, sparse matrix, data frame, formula or None
+        The columns, without an intercept. Text and categorical columns of a frame become factors.
+        None fits the intercept alone. A formula is code: never take one from an untrusted source.
+    y : array, list or series; with a formula, the data
+        Two distinct values of any type, or proportions.
+    method : str or method object
+        "ml", "firth", "weak_firth", "flic", "flac", "logf", "cauchy", "ridge", "kz_bayes" or
+        "kz_unbiased"; or an object such as ``Ridge(penalty=2.0)``.
+    intercept : bool
+        Whether to add an intercept. A formula can also remove it.
+    weights, offset : array, or with a formula a column's name
+        Weights are frequencies: for proportions, the numbers of trials.
+    event : optional
+        The value of y that is modelled. By default the later of the two when sorted.
+    missing : "raise" or "drop"
+        What to do with rows that have missing or infinite values.
+    aliased : "raise" or "drop"
+        What to do with columns that are combinations of earlier ones. Dropped columns get NaN.
+    start : array, optional
+        Starting coefficients, intercept first.
+    n_starts : int
+        How many starts to try for the highest of several maxima of Firth's likelihood.
+    max_iter : int
+        The limit on iterations, for the fit and for each test and limit.
+    tol : float
+        The accuracy of estimates and limits, in standard errors.
+    n_threads : int, optional
+        At most this many threads; by default, as many as there are processors to use. The
+        results do not depend on it.
+    data : data frame, optional
+        Another name for the second argument, with a formula.
+    """
+    if data is not None:
+        if y is not None or not isinstance(X, str):
+            raise ValueError("data= goes with a formula, and in place of y.")
+        y = data
+    chosen = resolve_method(method)
+    settings = read_settings(max_iter, tol, n_threads, n_starts)
+    check_choice("aliased", aliased, ("raise", "drop"))
+    sample = read_sample(X, y, bool(intercept), weights, offset, event, missing)
+    design = build_design(sample, aliased == "drop", settings.threads)
+    return fit_design(design, chosen, settings, None if start is None else _start(design, start))
+
+
+def fit_design(
+    design: Design, method: Method, settings: Settings, start: Floats | None = None
+) -> Result:
+    estimate = method._estimate(design, settings, start)
+    if estimate.status:
+        message = f"The fit did not converge, so its results are NaN: {reason(estimate.status)}."
+        warn(message, ConvergenceWarning)
+    return Result(design, method, estimate)
+
+
+def _start(design: Design, start: Any) -> Floats:
+    values, width = np.asarray(start, dtype=float), design.width
+    if values.shape != (width,) or not np.isfinite(values[design.kept]).all():
+        raise ValueError(f"start must be {width} finite numbers, one for each coefficient.")
+    return design.to_working(values[design.kept])

@@ -1,0 +1,59 @@
+"""Tests and limits for linear combinations of the working coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from firthc._errors import ConvergenceWarning, listing, warn
+from firthc._methods import Estimate
+from firthc._status import reason
+from firthc._typing import Floats
+
+# Names the searches at some positions, for a warning.
+Describe = Callable[[np.ndarray], list[str]]
+
+
+def wald_limits(estimates: Floats, errors: Floats, alpha: float) -> Floats:
+    margin = -ndtri(alpha / 2) * errors
+    return np.column_stack([estimates - margin, estimates + margin])
+
+
+def wald_statistic(estimate: Estimate, factor: Floats, rows: Floats, values: Floats) -> float:
+    """For rows @ theta == values, with covariance factor' factor."""
+    spread = factor @ rows.T
+    scale = abs(spread).max(axis=0)
+    gap = (rows @ estimate.coef - values) / scale
+    whitened, _, rank, _ = np.linalg.lstsq((spread / scale).T, gap, rcond=1e-13)
+    if rank < len(rows):
+        warn("The covariance is singular, so the Wald test is NaN.", ConvergenceWarning)
+        return np.nan
+    return float(whitened @ whitened)
+
+
+def ratio_statistics(estimate: Estimate, rows: Floats, values: Floats, names: Describe) -> Floats:
+    """For each i, the likelihood-ratio statistic for rows[i] @ theta == values[i]."""
+    if estimate.status or not len(rows):
+        return np.full(len(rows), np.nan)
+    statistics, status = estimate.surface.statistics(rows, values)
+    _warn_of_failures("likelihood-ratio test", status, names)
+    return statistics
+
+
+def profile_limits(estimate: Estimate, contrasts: Floats, alpha: float, names: Describe) -> Floats:
+    if estimate.status or not len(contrasts):
+        return np.full((len(contrasts), 2), np.nan)
+    limits, status = estimate.surface.limits(contrasts, alpha)
+    _warn_of_failures("profile limit", status.max(axis=1), names)
+    return limits
+
+
+def _warn_of_failures(what: str, status: Floats, names: Describe) -> None:
+    if status.any():
+        failed = np.flatnonzero(status)
+        warn(
+            f"A {what} is NaN for {listing(names(failed))}: {reason(status[failed[0]])}.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,1 @@
+"""Turn what callers have (arrays, frames, formulas) into checked float64 arrays."""

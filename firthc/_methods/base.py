@@ -1,0 +1,84 @@
+"""What a method is, and what it returns."""
+
+from __future__ import annotations
+
+import abc
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from scipy.special import expit
+
+from firthc._design import Design
+from firthc._errors import NoEstimateError
+from firthc._settings import Settings
+from firthc._surface import Surface
+from firthc._typing import Floats
+
+
+@dataclass(slots=True)
+class Estimate:
+    """A method's answer, in working coefficients."""
+
+    coef: Floats
+    root: Floats  # the covariance is root' root, less any rows and columns beyond `coef`
+    surface: Surface  # the objective that tests and profiles refer to
+    objective: float  # its maximum, in the caller's units
+    status: int
+    n_iter: int
+    n_maxima: int = 1
+    tuning: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def at_top(cls, surface: Surface, design: Design) -> Estimate:
+        top = surface.maxima[0]
+        objective = top.value + surface.problem.tau * design.log_det_change
+        coef = top.coef[: len(design.kept)]
+        return cls(
+            coef, top.root, surface, objective, top.status, top.iterations, len(surface.maxima)
+        )
+
+
+class Method(abc.ABC):
+    """A way to estimate a logistic regression."""
+
+    # The default kind of interval. Tests are of the matching kind.
+    _kind: ClassVar[str] = "profile"
+    # Whether the intercept is not the one at the top of the surface, and so has no profile.
+    _refits_intercept: ClassVar[bool] = False
+    # A caution for the summary.
+    _caveat: ClassVar[str] = ""
+
+    @abc.abstractmethod
+    def _title(self) -> str: ...
+
+    @abc.abstractmethod
+    def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate: ...
+
+    def _probability(self, link: Floats, variance: Callable[[], Floats]) -> Floats:
+        """Predictions from the linear predictor. `variance` computes the latter's variance."""
+        return expit(link)
+
+
+def check_positive(name: str, value: Any, *, zero: bool = False, aic: bool = False) -> None:
+    if aic and isinstance(value, str) and value == "aic":
+        return
+    if not (
+        isinstance(value, numbers.Real) and (0 < float(value) < math.inf or (zero and not value))
+    ):
+        allowed = ("a number, 0 or more" if zero else "a positive number") + ', or "aic"' * aic
+        raise ValueError(f"{name} must be {allowed}, not {value!r}.")
+
+
+def require_both_outcomes(design: Design, method: str) -> None:
+    """For methods whose unpenalised intercept makes the mean prediction equal the event rate."""
+    total, events = design.totals()
+    if design.intercept and not 0 < events < total:
+        raise NoEstimateError(
+            f"The outcome {design.labels.outcome!r} has only one class: there are no "
+            f"{'non-events' if events else 'events'}. {method} makes the mean prediction equal the "
+            f"event rate, here {int(events > 0)}, so its intercept would be infinite. "
+            'method="firth" has a finite estimate.'
+        )

@@ -1,0 +1,80 @@
+"""Firth's method, with any weight on its penalty."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from firthc._core.problem import Point, Problem
+from firthc._core.rows import Rows
+from firthc._design import Design
+from firthc._methods.base import Estimate, Method, check_positive
+from firthc._methods.ml import ML
+from firthc._methods.tuning import WarmFits, minimise_on_grid
+from firthc._settings import Settings
+from firthc._surface import Surface
+from firthc._typing import Floats
+
+# From nearly maximum likelihood, but finite under separation, to Firth's own weight.
+TAU_GRID = np.geomspace(0.5, 0.005, 7)
+
+
+@dataclass(frozen=True)
+class Firth(Method):
+    """Maximise l + tau log det I.
+
+    tau = 0.5 is Firth's bias reduction, and 0.1 the "weakened" form. "aic" chooses tau between
+    0.005 and 0.5 to minimise -2 l + 2 tr(I V), where V is the inverse of the augmented information.
+    """
+
+    tau: float | str = 0.5
+
+    def __post_init__(self) -> None:
+        check_positive("tau", self.tau, zero=True, aic=True)
+
+    def _title(self) -> str:
+        return "Firth's logistic regression" + (
+            "" if self.tau in (0.5, "aic") else f" with tau = {self.tau:g}"
+        )
+
+    def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
+        if self.tau == 0:
+            return ML()._estimate(design, settings, start)
+        start = design.start if start is None else start
+        if not isinstance(self.tau, str):
+            surface = Surface.climb(Problem(design.rows, self.tau), start, settings)
+            return Estimate.at_top(surface, design)
+
+        fits = WarmFits(lambda tau: Problem(design.rows, tau), start, settings)
+        tau = minimise_on_grid(lambda tau: _aic(design.rows, tau, fits(tau), settings), TAU_GRID)
+        estimate = Firth(tau)._estimate(design, settings, fits.start)
+        estimate.tuning = {"tau": tau}
+        return estimate
+
+
+def intercept_excess(top: Point) -> float:
+    """Roughly, by how much Firth's intercept is above the one that gives the event rate.
+
+    The penalty's gradient in the intercept is the number of events that the fit over-predicts.
+    """
+    newton_step = top.penalty_gradient.item(0) / top.information.item(0)
+    # For a rare outcome, the expected count is nearly exponential in the intercept.
+    return math.copysign(math.log1p(-min(abs(newton_step), 0.9)), newton_step)
+
+
+def augmented(rows: Rows, tau: float, coef: Floats, root: Floats, threads: int) -> Point:
+    """The information with weights w + 2 tau h: that of the data which Firth's score equations
+    treat as if they had been observed."""
+    weights = 2 * tau * rows.hat(coef, root, threads)
+    weights += 1 if rows.weights is None else rows.weights
+    return Problem(rows.replace(rows.y, weights, rows.offset)).evaluate(coef, threads)
+
+
+def _aic(rows: Rows, tau: float, top: Point, settings: Settings) -> float:
+    if top.status:
+        return np.inf
+    loglik = top.value + 2 * tau * np.log(top.root.diagonal()).sum()
+    root = augmented(rows, tau, top.coef, top.root, settings.threads).root
+    return -2 * loglik + 2 * np.vdot(root @ top.information, root)

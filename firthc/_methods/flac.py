@@ -1,0 +1,60 @@
+"""FLAC: Firth's logistic regression with added covariate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from firthc._core.problem import Problem
+from firthc._design import Design
+from firthc._methods.base import Estimate, Method, require_both_outcomes
+from firthc._methods.firth import Firth, intercept_excess
+from firthc._settings import Settings
+from firthc._surface import Surface
+from firthc._typing import Floats
+
+
+@dataclass(frozen=True)
+class Flac(Method):
+    """Maximum likelihood on the data and Firth's pseudo-data, with an indicator for the latter."""
+
+    def _title(self) -> str:
+        return "FLAC: Firth's logistic regression with added covariate"
+
+    def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
+        require_both_outcomes(design, "FLAC")
+
+        # 1. Fit Firth's model, and take the diagonal h of its hat matrix.
+        firth = Firth()._estimate(design, settings, start)
+        if firth.status:
+            return firth
+        top = firth.surface.top
+        hat = design.rows.hat(top.evaluated_coef, top.root, settings.threads)
+
+        # 2. Give each row two pseudo-rows of weight h / 2, one an event and one not, and mark them
+        #    with an indicator. Together they are one twin, with outcome 1/2 and weight h.
+        augmented = Problem(design.rows, twins=hat)
+
+        # 3. Fit the augmented data by maximum likelihood. The indicator's coefficient comes last,
+        #    and is not reported.
+        surface = Surface.climb(augmented, _first_guess(firth, design), settings)
+        estimate = Estimate.at_top(surface, design)
+        estimate.n_iter += firth.n_iter
+        estimate.n_maxima = firth.n_maxima
+        return estimate
+
+
+def _first_guess(firth: Estimate, design: Design) -> Floats:
+    """Firth's slopes, with intercepts that suit the data's event rate and the twins' 1/2."""
+    guess = np.zeros(len(firth.coef) + 1)
+    guess[:-1] = firth.coef
+    if design.intercept:
+        top = firth.surface.top
+        excess = intercept_excess(top)
+        # The sum of h is k, and that of h (1/2 - p) is the penalty's gradient in the intercept.
+        mean_tilt = 2 * top.penalty_gradient.item(0) / len(firth.coef)
+        guess[0] -= excess
+        guess[-1] = excess + 2 * math.atanh(max(-0.999999, min(mean_tilt, 0.999999)))
+    return guess

@@ -1,0 +1,40 @@
+"""King and Zeng's corrections to predicted probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scipy.special import expit
+
+from firthc._design import Design
+from firthc._errors import check_choice
+from firthc._methods.base import Estimate, Method
+from firthc._methods.firth import Firth
+from firthc._settings import Settings
+from firthc._typing import Floats
+
+
+@dataclass(frozen=True)
+class KingZeng(Method):
+    """Firth's coefficients, predicting p + C ("bayes") or p - C ("unbiased").
+
+    C = (1/2 - p) p (1 - p) x' I^-1 x. Either prediction can leave [0, 1].
+    """
+
+    kind: str = "bayes"
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind, ("bayes", "unbiased"))
+
+    def _title(self) -> str:
+        name = "Bayesian" if self.kind == "bayes" else "unbiased"
+        return f"Firth's logistic regression, with King and Zeng's approximate {name} predictions"
+
+    def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
+        return Firth()._estimate(design, settings, start)
+
+    def _probability(self, link: Floats, variance: Callable[[], Floats]) -> Floats:
+        p = expit(link)
+        correction = (0.5 - p) * p * (1 - p) * variance()
+        return p + correction if self.kind == "bayes" else p - correction

@@ -1,0 +1,39 @@
+"""Log-F priors, after Greenland and Mansournia."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from firthc._core.problem import Problem
+from firthc._core.rows import Rows
+from firthc._design import Design
+from firthc._methods.base import Estimate, Method, check_positive, require_both_outcomes
+from firthc._methods.priors import null_start
+from firthc._settings import Settings
+from firthc._surface import Surface
+from firthc._typing import Floats
+
+
+@dataclass(frozen=True)
+class LogF(Method):
+    """A log-F(m, m) prior on each slope, in the units of the columns as given."""
+
+    m: float = 1
+
+    def __post_init__(self) -> None:
+        check_positive("m", self.m)
+
+    def _title(self) -> str:
+        return f"Logistic regression with log-F({self.m:g}, {self.m:g}) priors"
+
+    def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
+        require_both_outcomes(design, "The log-F method")
+        # For each slope, a row that is 1 in its column and 0 elsewhere: m trials, half events.
+        slopes = design.basis[design.intercept :]
+        half, trials = np.full(len(slopes), 0.5), np.full(len(slopes), float(self.m))
+        pseudo = Rows.from_matrix(slopes, half, trials) if len(slopes) else None
+        start = null_start(design) if start is None else start
+        surface = Surface.climb(Problem(design.rows, pseudo=pseudo), start, settings)
+        return Estimate.at_top(surface, design)

@@ -1,0 +1,63 @@
+"""What the methods with a prior on each slope share."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firthc._design import Design
+from firthc._typing import Floats
+
+# The caller's columns are rebuilt from the working ones, to about this share of their range.
+ROUNDING = 1e-9
+
+
+class ColumnFacts(NamedTuple):
+    """For each kept column, with the weights as frequencies."""
+
+    mean: Floats
+    sd: Floats
+    range: Floats
+    two_valued: np.ndarray
+
+
+def describe_columns(design: Design, threads: int) -> ColumnFacts:
+    rows = design.rows.replace(design.rows.y, None, None)
+    total, weights = design.totals()[0], design.rows.weights
+    if total <= 1:
+        raise ValueError(
+            f"The weights are frequencies and sum to {total:g}, which leaves the columns' standard "
+            "deviations undefined. Scale them to sum to the number of observations."
+        )
+    used = slice(None) if weights is None else weights > 0
+    weights = None if weights is None else weights[used]
+    facts = np.zeros((4, rows.k))
+    for j, recipe in enumerate(design.to_working(np.eye(rows.k)).T):
+        centre = recipe[0] if design.intercept else 0.0
+        recipe = recipe.copy()
+        recipe[0] -= centre
+        values = rows.link(recipe, threads)[used]
+        low, high = values.min(), values.max()
+        facts[0, j] = centre + low
+        if high - low > ROUNDING * max(-low, high):
+            values -= low
+            values /= high - low
+            weighted = values if weights is None else weights * values
+            mean = weighted.sum() / total
+            two_valued = (values * (1 - values)).max() < ROUNDING
+            values -= mean
+            squares = (values**2 if weights is None else weights * values**2).sum()
+            facts[0, j] += mean * (high - low)
+            facts[1:, j] = np.sqrt(squares / (total - 1)) * (high - low), high - low, two_valued
+    return ColumnFacts(facts[0], facts[1], facts[2], facts[3] > 0)
+
+
+def null_start(design: Design) -> Floats:
+    """Slopes of zero, where every prior is at its mode whatever the columns' units."""
+    start = np.zeros(design.rows.k)
+    if design.intercept:
+        total, events = design.totals()
+        offset = 0 if design.rows.offset is None else design.rows.offset.mean()
+        start[0] = np.log((events + 0.5) / (total - events + 0.5)) - offset
+    return start

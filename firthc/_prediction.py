@@ -1,0 +1,76 @@
+"""The rows to predict for: the training rows or new ones, with their offset."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from firthc._design import Design
+from firthc._input.coding import as_table
+from firthc._input.columns import check_length, common_index, read_column, read_columns
+from firthc._input.sample import matrix_masks, refuse_missing
+from firthc._methods import Estimate
+from firthc._typing import Floats
+
+_REMEDY = 'Fill them in, or fit with missing="drop" to get NaN for such rows.'
+
+
+@dataclass
+class Targets:
+    design: Design
+    new: Floats | None  # working rows, NaN where incomplete; None for the training rows
+    offset: Floats | float
+
+    @classmethod
+    def read(cls, design: Design, new: Any, offset: Any) -> Targets:
+        labels, fitted_offset = design.labels, design.rows.offset
+        if new is None:
+            if offset is None:
+                return cls(
+                    design, None, 0.0 if fitted_offset is None else design.per_unit(fitted_offset)
+                )
+            return cls(design, None, _read_offset(offset, len(design.units.row), True))
+
+        common_index(new=new, offset=offset)
+        table = as_table(new, labels.coding.variables) or {}
+        if offset is None and labels.offset_column in table:
+            offset = labels.offset_column
+        if offset is None and fitted_offset is not None:
+            raise ValueError("The model has an offset, so new rows need offset= (0 for none).")
+        if isinstance(offset, str):
+            offset = read_columns(table, [offset])[0].numbers()
+        matrix, strict = labels.coding.encode(new), labels.used is None
+        if not (complete := np.isfinite(matrix).all(axis=1)).all():
+            if strict:
+                refuse_missing(matrix_masks(matrix, labels.coding), _REMEDY)
+            matrix = np.where(complete[:, None], matrix, np.nan)
+        rows = design.working_rows(matrix)
+        return cls(design, rows, 0.0 if offset is None else _read_offset(offset, len(rows), strict))
+
+    def rows(self) -> Floats:
+        return self.design.per_unit(self.design.rows.matrix()) if self.new is None else self.new
+
+    def link(self, estimate: Estimate) -> Floats:
+        coef = np.full(len(estimate.coef), np.nan) if estimate.status else estimate.coef
+        if self.new is not None:
+            return self.new @ coef + self.offset
+        rows = self.design.rows.replace(self.design.rows.y, None, None)
+        return (
+            self.design.per_unit(rows.link(coef, estimate.surface.settings.threads)) + self.offset
+        )
+
+    def variance(self, estimate: Estimate) -> Floats:
+        """The variance of each linear predictor."""
+        if self.new is None and len(estimate.root) == len(estimate.coef):
+            return self.design.per_unit(self.design.rows.hat(None, estimate.root))
+        return np.square(self.rows() @ estimate.root[:, : len(estimate.coef)].T).sum(axis=1)
+
+
+def _read_offset(offset: Any, rows: int, strict: bool) -> Floats:
+    column = read_column(np.full(rows, offset) if np.isscalar(offset) else offset, "offset")
+    check_length("offset", len(column.values), rows)
+    if strict:
+        refuse_missing([("offset", column.missing)], _REMEDY)
+    return column.numbers()

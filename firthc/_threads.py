@@ -1,0 +1,74 @@
+"""How many threads to use, and keeping BLAS from adding its own."""
+
+from __future__ import annotations
+
+import operator
+import os
+import threading
+from typing import Any
+
+
+def available_threads() -> int:
+    """The processors that this process may use, but no more than OMP_NUM_THREADS."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return max(1, min(count or 1, int(limit)) if limit.isdecimal() else count or 1)
+
+
+def thread_count(requested: int | None, name: str = "n_threads") -> int:
+    if requested is None or requested == -1:
+        return available_threads()
+    return positive_integer(requested, name)
+
+
+def positive_integer(value: Any, name: str) -> int:
+    try:
+        if 1 <= (count := operator.index(value)) < 2**31:
+            return count
+    except TypeError:
+        pass
+    raise ValueError(f"{name} must be a positive integer, not {value!r}.")
+
+
+class OneBlasThread:
+    """Holds BLAS to one thread for as long as any wide fit is running.
+
+    The core shares its work among its own threads, in a way that gives the same bits with any
+    number of them. BLAS's threads would compete with those and change the rounding.
+    """
+
+    def __init__(self) -> None:
+        self._controller: Any = None
+        self._limit: Any = None
+        self._reset()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._reset)
+
+    def _reset(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+
+    def acquire(self) -> None:
+        with self._lock:
+            if self._controller is None:
+                from threadpoolctl import ThreadpoolController
+
+                self._controller = ThreadpoolController().select(user_api="blas")
+            if not self._holders:
+                self._limit = self._controller.limit(limits=1)
+            self._holders += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+    def __enter__(self) -> None:
+        self.acquire()
+
+    def __exit__(self, *exception: object) -> None:
+        self.release()
+
+
+one_blas_thread = OneBlasThread()

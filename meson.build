@@ -1,0 +1,25 @@
+project(
+  'firthc',
+  'c',
+  'cython',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'c_std=c11'],
+)
+
+fs = import('fs')
+py = import('python').find_installation(pure: false)
+
+cython_directives = [
+  '-Xlanguage_level=3',
+  '-Xboundscheck=False',
+  '-Xwraparound=False',
+  '-Xinitializedcheck=False',
+  '-Xcdivision=True',
+  '-Xcpow=True',
+  '-Xauto_pickle=False',
+]
+
+subdir('src')
+subdir('firthc')

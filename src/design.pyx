@@ -1,0 +1,349 @@
+"""Copy a design into tiles, precondition it, and find its aliased columns.
+
+Columns are centred and scaled, and made orthogonal too if they are nearly collinear. The solver
+then never sees the caller's units.
+"""
+
+from libc.math cimport frexp, isfinite, ldexp, log, sqrt
+
+from firthc._core.linalg cimport (
+    NARROW, add_cross, clear, dot, inverse_root, kernels, solve, transform,
+)
+from firthc._core.native cimport INTERRUPTED, NOT_FINITE, OK, TILE, take
+from firthc._core.sweep cimport (
+    NO_MATRIX, SYMMETRIC_MATRIX, Scratch, Tile, Totals,
+    interrupted, padded, padded_weights, stopped, sweep,
+)
+
+cdef enum:
+    CENTRE_SAMPLE = 9
+    # One round of orthogonalising resolves six digits, so three reach ALIASED_SHARE.
+    MAX_ROUNDS = 4
+
+# A column is aliased if the earlier ones leave less than this share of its spread unexplained,
+# or less than rounding leaves in numbers of its size. At 1e-9, what is left has seven digits.
+cdef double ALIASED_SHARE = 1e-9
+cdef double ROUNDING_SHARE = 1e-14
+# Below this share of its diagonal entry, a Cholesky pivot says only that it is small.
+cdef double UNRESOLVED_PIVOT = 1e-12
+# Columns are made orthogonal if a variance inflation factor would cost more digits than this.
+cdef double MAX_INFLATION = 1e4
+# The first guess has linear predictors with at most this standard deviation.
+cdef double MAX_START_SPREAD = 1.25
+
+
+cdef struct Loading:
+    const Design* design
+    const Source* source
+
+
+cdef void lay_out_design(Design* design, Arena* arena, int k) noexcept nogil:
+    """Make room for all but the tiles."""
+    design.kept = <int*>take(arena, k)
+    design.basis = take(arena, k * k)
+    design.start = take(arena, k)
+    design.centres = take(arena, k)
+    design.scales = take(arena, k)
+    design.floors = take(arena, k)
+    design.alias_bounds = take(arena, k)
+    design.upper = take(arena, k * (k + 1))
+    design.root = take(arena, k * k)
+
+
+cdef inline const double* source_column(const Source* source, int column) noexcept nogil:
+    return source.values + (column - source.intercept) * source.column_stride
+
+
+cdef void choose_centres(Design* design, const Source* source) noexcept nogil:
+    """Centre on the median of a few rows. Unlike a mean, it needs no pass over the data, ignores
+    outliers, and leaves a rare dummy zero almost everywhere.
+    """
+    cdef const Rows* rows = &design.rows
+    cdef Py_ssize_t[CENTRE_SAMPLE] sample
+    cdef double[CENTRE_SAMPLE] ordered
+    cdef Py_ssize_t row = 0
+    cdef int j, m, place, count = 0
+    cdef double value
+    for m in range(CENTRE_SAMPLE):
+        row = max(row, rows.n * (2 * m + 1) // (2 * CENTRE_SAMPLE) if m else 0)
+        while rows.weights and row < rows.n and rows.weights[row] == 0:
+            row += 1
+        if row < rows.n:
+            sample[count] = row
+            count += 1
+    clear(design.centres, rows.k)
+    for j in range(1, rows.k if source.intercept and count else 0):
+        for m in range(count):
+            value = source_column(source, design.kept[j])[sample[m] * source.row_stride]
+            place = m
+            while place and ordered[place - 1] > value:
+                ordered[place] = ordered[place - 1]
+                place -= 1
+            ordered[place] = value
+        design.centres[j] = ordered[count // 2]
+
+
+cdef void note_extents(const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef int j
+    cdef double extent
+    for j in range(tile.k):
+        extent = kernels.extent(tile.rows, tile.x + j * TILE)
+        scratch.extents[j] = max(scratch.extents[j], extent)
+        scratch.running.sums[0] += extent * 0
+
+
+cdef void load_tile(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Design* design = (<const Loading*>arguments).design
+    cdef const Source* source = (<const Loading*>arguments).source
+    cdef Py_ssize_t i, stride = source.row_stride
+    cdef int j
+    cdef const double* values
+    cdef double* column
+    cdef double centre
+    for j in range(tile.k):
+        column = tile.x + j * TILE
+        if source.intercept and j == 0:
+            for i in range(tile.count):
+                column[i] = 1
+        else:
+            values = source_column(source, design.kept[j]) + tile.first * stride
+            centre = design.centres[j]
+            for i in range(tile.count):
+                column[i] = values[i * stride] - centre
+        if tile.count < TILE:
+            clear(column + tile.count, TILE - tile.count)
+    note_extents(tile, scratch)
+
+
+cdef void orthogonalise_tile(const void* root, const Tile* tile, Scratch* scratch) noexcept nogil:
+    transform(tile.x, tile.rows, tile.k, <const double*>root, tile.x)
+    note_extents(tile, scratch)
+
+
+cdef void scale_tile(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """Scale the columns, and form Z'WZ, Z'Wy and the weighted sum of the offset."""
+    cdef const Design* design = <const Design*>arguments
+    cdef const Rows* rows = &design.rows
+    cdef const double* weights = padded_weights(rows, tile, scratch)
+    cdef int j
+    for j in range(tile.k):
+        if design.scales[j] != 1:
+            kernels.rescale(tile.rows, design.scales[j], tile.x + j * TILE)
+    add_cross(tile.x, weights, tile.x, tile.rows, tile.k, scratch.work, scratch.running.matrix)
+    kernels.multiply(tile.rows, weights, padded(rows.y, tile, scratch.padded_y), scratch.factor)
+    kernels.add_score(tile.x, tile.rows, tile.k, scratch.factor, scratch.running.vectors)
+    if rows.offset:
+        kernels.multiply(tile.rows, weights, padded(rows.offset, tile, scratch.padded_offset),
+                         scratch.factor)
+        scratch.running.sums[0] += kernels.total(tile.rows, scratch.factor)
+
+
+cdef double unit_scale(double extent) noexcept nogil:
+    """The power of two that brings `extent` into (1/2, 1], so that scaling rounds nothing."""
+    cdef int exponent
+    cdef double fraction = frexp(extent, &exponent)
+    return ldexp(1, min((fraction == 0.5) - exponent, 1000))
+
+
+cdef void clear_extents(Sweeper* sweeper, int k) noexcept nogil:
+    cdef int thread
+    for thread in range(sweeper.threads):
+        clear(sweeper.scratch[thread].extents, k)
+
+
+cdef Totals* scale_columns(Design* design, Sweeper* sweeper) noexcept nogil:
+    cdef int j, m, thread, k = design.rows.k
+    cdef double extent
+    for j in range(k):
+        extent = 0
+        for thread in range(sweeper.threads):
+            extent = max(extent, sweeper.scratch[thread].extents[j])
+        design.scales[j] = unit_scale(extent)
+        for m in range(j + 1):
+            design.basis[m * k + j] *= design.scales[j]
+    return sweep(sweeper, &design.rows, scale_tile, design, SYMMETRIC_MATRIX)
+
+
+cdef void orthogonalise(Design* design, bint intercept, Sweeper* sweeper) noexcept nogil:
+    cdef int j, m, k = design.rows.k
+    if intercept:
+        design.root[0] = 1  # the intercept stays a column of ones
+    clear_extents(sweeper, k)
+    sweep(sweeper, &design.rows, orthogonalise_tile, design.root, NO_MATRIX)
+    for m in range(k):
+        if interrupted(sweeper, 0):
+            return
+        for j in range(k - 1, m - 1, -1):
+            design.basis[m * k + j] = dot(design.basis + m * k + m, design.root + j * k + m,
+                                          j - m + 1)
+
+
+cdef bint well_conditioned(const double* gram, const double* root, int k) noexcept nogil:
+    cdef int j, m
+    cdef double inverse
+    for j in range(k):
+        inverse = 0
+        for m in range(j, k):
+            inverse += root[m * k + j] * root[m * k + j]
+        if not gram[j * k + j] * inverse < MAX_INFLATION:
+            return False
+    return True
+
+
+cdef int mark_aliased(Design* design, const double* gram, Sweeper* sweeper) noexcept nogil:
+    """Factor Z'WZ, passing over columns with a tiny pivot, and set `kept` to -1 for the aliased.
+
+    Returns how many of those columns need another round to be sure of.
+    """
+    cdef int j, k = design.rows.k, unresolved = 0
+    cdef double alias_floor, noise_floor
+    for j in range(k):
+        if k > NARROW and interrupted(sweeper, 0):
+            break
+        alias_floor = (design.alias_bounds[j] * design.basis[j * k + j]) ** 2
+        noise_floor = UNRESOLVED_PIVOT * gram[j * k + j]
+        design.floors[j] = max(alias_floor, noise_floor)
+        if kernels.factor(gram, k, j, j + 1, design.floors, design.upper, design.root) == j:
+            if alias_floor >= noise_floor:
+                design.kept[j] = -1
+            else:
+                unresolved += 1
+    return unresolved
+
+
+cdef bint drop_marked(Design* design) noexcept nogil:
+    cdef int j, count = 0, k = design.rows.k
+    for j in range(k):
+        if design.kept[j] >= 0:
+            design.kept[count] = design.kept[j]
+            count += 1
+    design.rows.k = count
+    return count < k
+
+
+cdef void guess_start(Design* design, const Totals* totals, bint intercept) noexcept nogil:
+    """One Newton step from the intercept-only fit, which needs only Z'WZ and Z'Wy.
+
+    The intercept is then lowered by the amount by which normally spread linear predictors would
+    raise the rate of a rare event.
+    """
+    cdef int j, k = design.rows.k
+    cdef double* start = design.start
+    cdef double* score = design.floors
+    clear(start, k)
+    if not intercept:
+        return
+    cdef double weight = totals.matrix[0], events = totals.vectors[0]
+    cdef double rate = (events + 0.5) / (weight + 1)
+    if not 0 < rate < 1:
+        return
+    for j in range(k):
+        score[j] = (totals.vectors[j] - totals.matrix[j] * events / weight) / (rate * (1 - rate))
+    solve(design.root, k, score, design.upper, start)
+    cdef double spread = sqrt(abs(dot(start, score, k)) / weight)
+    cdef double shrink = min(1.0, MAX_START_SPREAD / spread) if spread > 0 else 1
+    for j in range(k):
+        start[j] *= shrink
+    start[0] += (log(rate / (1 - rate)) - totals.sums[0] / weight
+                 - (0.5 - rate) * (shrink * spread) ** 2)
+
+
+cdef Status load(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil:
+    """Fill the tiles with the kept columns, centred."""
+    cdef Loading loading = Loading(design, source)
+    cdef int j, k = design.rows.k
+    choose_centres(design, source)
+    clear(design.basis, k * k)
+    for j in range(k):
+        design.basis[j] = -design.centres[j]
+        design.basis[j * k + j] = 1
+    clear_extents(sweeper, k)
+    return OK if isfinite(sweep(sweeper, &design.rows, load_tile, &loading, NO_MATRIX).sums[0]) \
+        else NOT_FINITE
+
+
+cdef bint precondition(Design* design, bint intercept, Sweeper* sweeper) noexcept nogil:
+    """Scale the loaded columns and make them well conditioned, or else drop the aliased ones and
+    return False.
+    """
+    cdef int j, attempt, unresolved, k = design.rows.k
+    cdef Totals* totals = scale_columns(design, sweeper)
+    cdef bint aliased = False
+    for j in range(k):
+        design.alias_bounds[j] = max(
+            ALIASED_SHARE * sqrt(totals.matrix[j * k + j]) / design.scales[j],
+            ROUNDING_SHARE * sqrt(totals.matrix[0]) * abs(design.centres[j]),
+        )
+    for attempt in range(MAX_ROUNDS):
+        if attempt:
+            orthogonalise(design, intercept, sweeper)
+            totals = scale_columns(design, sweeper)
+        if (not aliased and inverse_root(totals.matrix, k, design.upper, design.root)
+                and well_conditioned(totals.matrix, design.root, k) and above_bounds(design)):
+            break
+        unresolved = mark_aliased(design, totals.matrix, sweeper)
+        for j in range(k):
+            aliased |= design.kept[j] < 0
+        if aliased and not unresolved or stopped(sweeper):
+            break
+    if drop_marked(design):
+        return False
+    guess_start(design, totals, intercept)
+    return True
+
+
+cdef bint above_bounds(const Design* design) noexcept nogil:
+    """Whether every column's unexplained part is too large for it to be aliased."""
+    cdef int j, k = design.rows.k
+    for j in range(k):
+        if not design.alias_bounds[j] * design.basis[j * k + j] * design.root[j * k + j] < 1:
+            return False
+    return True
+
+
+cdef Status prepare(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil:
+    """Fill in a design whose `rows` has its n, its per-row arrays and room for the tiles.
+
+    Aliased columns are left out, the later of two first, so `rows.k` may come back smaller than
+    the source's width.
+    """
+    cdef int j
+    design.rows.k = source.columns + source.intercept
+    for j in range(design.rows.k):
+        design.kept[j] = j
+    while design.rows.k and not stopped(sweeper):
+        if load(design, source, sweeper) != OK:
+            return NOT_FINITE
+        if precondition(design, source.intercept, sweeper):
+            break
+    return INTERRUPTED if stopped(sweeper) else OK
+
+
+cdef double log_det_change(const Design* design) noexcept nogil:
+    """log det X'WX - log det Z'WZ."""
+    cdef int j, k = design.rows.k
+    cdef double total = 0
+    for j in range(k):
+        total -= 2 * log(design.basis[j * k + j])
+    return total
+
+
+cdef void report(const double* basis, int k, const double* coef, const double* root, int size,
+                 double* params, double* errors) noexcept nogil:
+    """Estimates and standard errors in the caller's units, from the first k of `size` working
+    coefficients with covariance root' root.
+    """
+    cdef int j, m
+    cdef const double* row
+    cdef double squares, largest
+    for j in range(k):
+        row = basis + j * k
+        params[j] = dot(row + j, coef + j, k - j)
+        # Divided by the largest entry, so that extreme units do not overflow when squared.
+        largest = 0
+        for m in range(j, k):
+            largest = max(largest, abs(row[m]))
+        squares = 0
+        for m in range(j, size):
+            squares += (dot(row + j, root + m * size + j, min(m + 1, k) - j) / largest) ** 2
+        errors[j] = largest * sqrt(squares)

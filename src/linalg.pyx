@@ -1,0 +1,156 @@
+"""Matrix products and factorisations: own kernels for narrow designs, BLAS and LAPACK for wide.
+
+This is the only module that calls SciPy. A row-major lower triangle here is a column-major upper
+triangle there, and a tile is a column-major matrix with leading dimension TILE.
+"""
+
+from libc.math cimport sqrt
+from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrmm
+from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
+
+from firthc._core.native cimport MAX_LANES, TILE, usable_kernels
+
+import os
+
+# A pivot this small beside its diagonal entry has about three correct digits.
+cdef double PIVOT_FLOOR = 1e-13
+
+NARROW_COLUMNS = NARROW
+
+
+def instruction_sets():
+    """The names of the kernels that this processor can run, best first."""
+    names = []
+    while usable_kernels(len(names)):
+        names.append(usable_kernels(len(names)).name.decode())
+    return names
+
+
+def instruction_set():
+    """The name of the kernels in use."""
+    return kernels.name.decode()
+
+
+def use_instruction_set(name):
+    """Choose the kernels. Not to be called while another thread is fitting."""
+    global kernels
+    names = instruction_sets()
+    if name not in names:
+        raise ValueError(f"FIRTHC_KERNELS is {name!r}, but this processor can run only {names}.")
+    kernels = <Kernels*>usable_kernels(names.index(name))
+
+
+use_instruction_set(os.environ.get("FIRTHC_KERNELS") or instruction_sets()[0])
+
+
+cdef size_t cross_sums_size(int k) noexcept nogil:
+    """Room for the running sums of `add_cross`, with k or fewer columns."""
+    cdef size_t narrow = min(k, <int>NARROW)
+    return max(<size_t>k * k, narrow * narrow * MAX_LANES)
+
+
+cdef void add_cross(const double* left, const double* weights, const double* right, int rows,
+                    int k, double* work, double* sums) noexcept nogil:
+    """sums += left' diag(weights) right. `work` has room for a tile."""
+    if k <= NARROW:
+        kernels.add_cross(left, weights, right, rows, k, work, sums)
+        return
+    cdef int i, j, stride = TILE
+    cdef double one = 1
+    cdef double[TILE] roots
+    cdef bint square = left == right
+    for i in range(rows):
+        square &= weights[i] >= 0
+        roots[i] = sqrt(abs(weights[i]))
+    for j in range(k):
+        kernels.multiply(rows, left + j * TILE, &roots[0] if square else weights, work + j * TILE)
+    if square:
+        dsyrk("U", "T", &k, &rows, &one, work, &stride, &one, sums, &k)
+    else:
+        dgemm("T", "N", &k, &k, &rows, &one, <double*>right, &stride, work, &stride, &one, sums, &k)
+
+
+cdef void fold_cross(double* sums, int k, bint symmetric, double* out) noexcept nogil:
+    """Move the running sums of `add_cross` into the full matrix `out`, and reset them."""
+    cdef int j, m
+    if k > NARROW:
+        copy(sums, k * k, out)
+        clear(sums, k * k)
+    else:
+        for j in range(k):
+            kernels.fold(sums + j * k * kernels.lanes, j + 1 if symmetric else k, out + j * k)
+    if symmetric:
+        for j in range(k):
+            for m in range(j):
+                out[m * k + j] = out[j * k + m]
+
+
+cdef void transform(const double* tile, int rows, int k, const double* lower,
+                    double* out) noexcept nogil:
+    """Row i of `out` is lower x_i. The tiles may be the same."""
+    if k <= NARROW:
+        kernels.transform(tile, rows, k, lower, out)
+        return
+    cdef int stride = TILE
+    cdef double one = 1
+    if out != tile:
+        copy(tile, k * TILE, out)
+    dtrmm("R", "U", "N", "N", &rows, &k, &one, <double*>lower, &k, out, &stride)
+
+
+cdef void squared_norms(const double* tile, int rows, int k, const double* lower, double* work,
+                        double* out) noexcept nogil:
+    """out_i = |lower x_i|^2. `work` has room for a tile."""
+    if k <= NARROW:
+        kernels.squared_norms(tile, rows, k, lower, out)
+        return
+    cdef int i, j
+    transform(tile, rows, k, lower, work)
+    clear(out, rows)
+    for j in range(k):
+        for i in range(rows):
+            out[i] += work[j * TILE + i] * work[j * TILE + i]
+
+
+cdef void add_square(const double* matrix, int k, double scale, double* work,
+                     double* out) noexcept nogil:
+    """out += scale matrix' matrix. `work` has room for 2k numbers."""
+    cdef int j, m
+    cdef double one = 1
+    if k > NARROW:
+        dgemm("N", "T", &k, &k, &k, &scale, <double*>matrix, &k, <double*>matrix, &k, &one, out, &k)
+        return
+    for j in range(k):
+        for m in range(k):
+            work[m] = matrix[m * k + j]
+        kernels.combine(matrix, k, k, work, work + k)
+        add_scaled(scale, work + k, k, out + j * k)
+
+
+cdef bint inverse_root(const double* matrix, int k, double* work, double* root) noexcept nogil:
+    """Find the lower triangular root with matrix^-1 = root' root, if `matrix` is safely positive
+    definite. `work` has room for k (k + 1) numbers.
+    """
+    cdef int j, info = 0
+    for j in range(k):
+        work[j] = PIVOT_FLOOR * abs(matrix[j * k + j])
+    if k <= NARROW:
+        return kernels.factor(matrix, k, 0, k, work, work + k, root) == k
+    copy(matrix, k * k, root)
+    dpotrf("U", &k, root, &k, &info)
+    for j in range(k):
+        # Some LAPACKs accept a singular matrix, so the pivots are checked here.
+        if info or not root[j * k + j] * root[j * k + j] > work[j]:
+            return False
+        clear(root + j * k + j + 1, k - j - 1)
+    dtrtri("U", "N", &k, root, &k, &info)
+    return info == 0
+
+
+cdef void solve(const double* root, int k, const double* vector, double* work,
+                double* out) noexcept nogil:
+    """out = root' root vector, which may overwrite `vector`. `work` has room for k numbers."""
+    cdef int j
+    for j in range(k):
+        work[j] = dot(root + j * k, vector, j + 1)
+    kernels.combine(root, k, k, work, out)

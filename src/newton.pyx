@@ -1,0 +1,141 @@
+"""Newton's equations under linear constraints.
+
+A fixed coefficient of the caller's is a linear combination of working coefficients. Each constraint
+is eliminated through its pivot coefficient, which is exact whatever the columns' scales.
+"""
+
+from libc.math cimport sqrt
+
+from firthc._core.linalg cimport add_scaled, clear, copy, dot, inverse_root, kernels, solve
+from firthc._core.native cimport take
+
+
+cdef void lay_out_newton(Newton* newton, Arena* arena, int size) noexcept nogil:
+    newton.size = size
+    newton.constraints.count = 0
+    newton.constraints.rows = take(arena, size * size)
+    newton.constraints.values = take(arena, size)
+    newton.constraints.pivots = <int*>take(arena, size)
+    newton.hessian = take(arena, size * size)
+    newton.reduced = take(arena, size * size)
+    newton.root = take(arena, size * size)
+    newton.work = take(arena, size * (size + 1))
+    newton.spare = take(arena, size)
+
+
+cdef double add_constraint(Newton* newton, const double* row, double value,
+                           const double* information) noexcept nogil:
+    """Require row . theta = value. Returns what the row was divided by, or 0 if it adds nothing.
+
+    The pivot is the coefficient that can meet the constraint at the least cost in `information`.
+    """
+    cdef Constraints* held = &newton.constraints
+    cdef int j, m, pivot = 0, size = newton.size
+    if held.count == size:
+        return 0
+    cdef double* new = held.rows + held.count * size
+    cdef double share, best = 0
+    copy(row, size, new)
+    for m in range(held.count):
+        share = new[held.pivots[m]]
+        add_scaled(-share, held.rows + m * size, size, new)
+        value -= share * held.values[m]
+    for j in range(size):
+        share = abs(new[j]) / sqrt(information[j * size + j])
+        if share > best:
+            best, pivot = share, j
+    if not best > 0:
+        return 0
+    cdef double divisor = new[pivot]
+    for j in range(size):
+        new[j] /= divisor
+    value /= divisor
+    for m in range(held.count):
+        share = held.rows[m * size + pivot]
+        add_scaled(-share, new, size, held.rows + m * size)
+        held.values[m] -= share * value
+    held.values[held.count] = value
+    held.pivots[held.count] = pivot
+    held.count += 1
+    return divisor
+
+
+cdef void eliminate(double* matrix, int size, const double* row, int pivot,
+                    double* work) noexcept nogil:
+    """Replace the matrix by N' matrix N, where N = identity - e_pivot row', and put 1 at the
+    pivot's empty place on the diagonal.
+    """
+    cdef int j
+    copy(matrix + pivot * size, size, work)
+    add_scaled(-0.5 * work[pivot], row, size, work)
+    for j in range(size):
+        if row[j]:
+            add_scaled(-row[j], work, size, matrix + j * size)
+        add_scaled(-work[j], row, size, matrix + j * size)
+    for j in range(size):
+        matrix[pivot * size + j] = matrix[j * size + pivot] = j == pivot
+
+
+cdef bint factor_hessian(Newton* newton, const double* information, double information_share,
+                         const double* curvature, double curvature_share) noexcept nogil:
+    """Take a sum of the two matrices as minus the Hessian, and factor it.
+
+    Returns whether it is positive definite in the free directions.
+    """
+    cdef Constraints* held = &newton.constraints
+    cdef int j, size = newton.size
+    for j in range(size * size):
+        newton.hessian[j] = information_share * information[j]
+    if curvature_share:
+        add_scaled(curvature_share, curvature, size * size, newton.hessian)
+    copy(newton.hessian, size * size, newton.reduced)
+    for j in range(held.count):
+        eliminate(newton.reduced, size, held.rows + j * size, held.pivots[j], newton.work)
+    return inverse_root(newton.reduced, size, newton.work, newton.root)
+
+
+cdef void restore_pivots(const Newton* newton, double* step) noexcept nogil:
+    """Complete a step in the free coefficients so that it keeps to the constraints."""
+    cdef const Constraints* held = &newton.constraints
+    cdef int m
+    for m in range(held.count):
+        step[held.pivots[m]] -= dot(held.rows + m * newton.size, step, newton.size)
+
+
+cdef void newton_step(Newton* newton, const double* gradient, double* out) noexcept nogil:
+    """The step to the constrained maximum of the quadratic model."""
+    cdef Constraints* held = &newton.constraints
+    cdef int m, size = newton.size
+    copy(gradient, size, out)
+    for m in range(held.count):
+        add_scaled(-out[held.pivots[m]], held.rows + m * size, size, out)
+    solve(newton.root, size, out, newton.work, out)
+    restore_pivots(newton, out)
+
+
+cdef double tangent(Newton* newton, const double* shifts, double* out) noexcept nogil:
+    """How the constrained maximum moves when the constraints' values change by `shifts`.
+
+    Returns the curvature along that move: the model's value falls by half of it.
+    """
+    cdef Constraints* held = &newton.constraints
+    cdef int m, size = newton.size
+    cdef double* force = newton.spare
+    clear(force, size)
+    for m in range(held.count):
+        add_scaled(-shifts[m], newton.hessian + held.pivots[m] * size, size, force)
+    newton_step(newton, force, out)
+    for m in range(held.count):
+        out[held.pivots[m]] += shifts[m]
+    kernels.combine(newton.hessian, size, size, out, force)
+    return dot(out, force, size)
+
+
+cdef void uphill_direction(Newton* newton, double* out) noexcept nogil:
+    """After `factor_hessian` has failed: a free direction that does not curve downwards."""
+    cdef int j, size = newton.size
+    for j in range(size):
+        newton.spare[j] = 1e-12 * abs(newton.reduced[j * size + j])
+    j = kernels.factor(newton.reduced, size, 0, size, newton.spare, newton.work, newton.root)
+    copy(newton.root + min(j, size - 1) * size, size, out)
+    restore_pivots(newton, out)

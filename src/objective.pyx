@@ -1,0 +1,283 @@
+"""The objective and its derivatives, as sweeps over the rows.
+
+Notation, for each row: p = expit(x' theta + offset), variance = w p (1 - p), tilt = 1 - 2p and
+q = x' I^-1 x, where I = X' diag(variance) X. The hat diagonal is h = variance q.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport isfinite, log, sqrt
+
+from firthc._core.linalg cimport (
+    add_cross, add_scaled, add_square, clear, copy, dot, inverse_root, kernels, squared_norms,
+    transform,
+)
+from firthc._core.native cimport INTERRUPTED, LINK_LIMIT, OK, SINGULAR, TILE, take
+from firthc._core.sweep cimport (
+    FULL_MATRIX, NO_MATRIX, SYMMETRIC_MATRIX, Scratch, Tile, Totals, padded, stopped, sweep,
+)
+
+# A step's stride is the largest |change in a linear predictor| / (STRIDE_UNIT + |its value|):
+# rows whose probability is already near 0 or 1 may move in proportion.
+cdef double STRIDE_UNIT = 4
+
+cdef enum:  # places in Totals.sums
+    LOGLIK
+    TWIN_SCORE
+    TWIN_INFORMATION
+
+
+cdef struct Arguments:
+    const Rows* rows
+    const double* coef
+    const double* root
+    const double* twins
+    const double* step
+    double* per_row
+    int band
+
+
+cdef inline Arguments arguments_at(const Rows* rows, const double* coef, const double* root,
+                                   double* per_row) noexcept nogil:
+    return Arguments(rows, coef, root, NULL, NULL, per_row, 0)
+
+
+cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil:
+    point.coef = take(arena, size)
+    point.gradient = take(arena, size)
+    point.information = take(arena, size * size)
+    point.root = take(arena, size * size)
+    point.penalty_gradient = take(arena, size)
+    point.skew = take(arena, skew_rows + TILE)
+    point.work = take(arena, size * (size + 1))
+
+
+cdef void predict_tile(const Arguments* given, const Tile* tile, Scratch* scratch) noexcept nogil:
+    kernels.predict(tile.x, tile.rows, tile.k, given.coef,
+                    padded(given.rows.offset, tile, scratch.padded_offset), scratch.link)
+
+
+cdef double logistic_tile(const Arguments* given, const Tile* tile,
+                          Scratch* scratch) noexcept nogil:
+    """Fill in the link, residual, variance and tilt, and return the log-likelihood."""
+    cdef int i
+    predict_tile(given, tile, scratch)
+    for i in range(tile.count, tile.rows):
+        scratch.link[i] = -LINK_LIMIT  # a padding row is a certain non-event
+    return kernels.logistic(
+        tile.rows, scratch.link, padded(given.rows.y, tile, scratch.padded_y),
+        padded(given.rows.weights, tile, scratch.padded_weights),
+        scratch.residual, scratch.variance, scratch.tilt,
+    )
+
+
+cdef void add_twins(const Arguments* given, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """Merge each row's twin into its residual and variance, and sum the indicator's column."""
+    cdef double* residual = scratch.work
+    cdef double* variance = scratch.work + TILE
+    cdef double* halves = scratch.factor
+    cdef double indicator = given.coef[tile.k]
+    cdef int i
+    for i in range(tile.rows):
+        scratch.link[i] += indicator
+        halves[i] = 0.5
+    scratch.running.sums[LOGLIK] += kernels.logistic(
+        tile.rows, scratch.link, halves, padded(given.twins, tile, scratch.padded_weights),
+        residual, variance, scratch.tilt,
+    )
+    scratch.running.sums[TWIN_SCORE] += kernels.total(tile.rows, residual)
+    scratch.running.sums[TWIN_INFORMATION] += kernels.total(tile.rows, variance)
+    kernels.add_score(tile.x, tile.rows, tile.k, variance,
+                      scratch.running.vectors + tile.k * kernels.lanes)
+    add_scaled(1, residual, tile.rows, scratch.residual)
+    add_scaled(1, variance, tile.rows, scratch.variance)
+
+
+cdef void likelihood_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """The log-likelihood, the score X' residual, and I."""
+    cdef const Arguments* given = <const Arguments*>arguments
+    scratch.running.sums[LOGLIK] += logistic_tile(given, tile, scratch)
+    if given.per_row:
+        kernels.multiply(tile.rows, scratch.variance, scratch.tilt, given.per_row + tile.first)
+    if given.twins:
+        add_twins(given, tile, scratch)
+    kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
+    add_cross(tile.x, scratch.variance, tile.x, tile.rows, tile.k, scratch.work,
+              scratch.running.matrix)
+
+
+cdef void add_rows(const Rows* rows, const double* twins, double* skew, int size, Point* point,
+                   Sweeper* sweeper) noexcept nogil:
+    cdef Arguments given = arguments_at(rows, point.coef, NULL, skew)
+    given.twins = twins
+    cdef Totals* totals = sweep(sweeper, rows, likelihood_step, &given, SYMMETRIC_MATRIX)
+    cdef int j, k = rows.k
+    point.value += totals.sums[LOGLIK]
+    add_scaled(1, totals.vectors, k, point.gradient)
+    for j in range(k):
+        add_scaled(1, totals.matrix + j * k, k, point.information + j * size)
+    if twins:
+        point.gradient[k] = totals.sums[TWIN_SCORE]
+        point.information[k * size + k] = totals.sums[TWIN_INFORMATION]
+        for j in range(k):
+            point.information[k * size + j] = totals.vectors[k + j]
+            point.information[j * size + k] = totals.vectors[k + j]
+
+
+cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil:
+    """Fill in the point, but for Firth's share of the gradient, which a rejected step can spare."""
+    cdef int j, size = model.size
+    cdef double diagonal
+    point.value = 0
+    clear(point.gradient, size)
+    clear(point.information, size * size)
+    add_rows(&model.data, model.twins, point.skew if model.tau else NULL, size, point, sweeper)
+    if model.pseudo.n:
+        add_rows(&model.pseudo, NULL, NULL, size, point, sweeper)
+    if model.precision:
+        kernels.combine(model.precision, size, size, point.coef, point.work)
+        point.value -= dot(point.coef, point.work, size) / 2
+        add_scaled(-1, point.work, size, point.gradient)
+        add_scaled(1, model.precision, size * size, point.information)
+    if stopped(sweeper):
+        return INTERRUPTED
+    if not (isfinite(point.value) and inverse_root(point.information, size, point.work, point.root)):
+        return SINGULAR
+    point.noise = 8 * DBL_EPSILON * (abs(point.value) + size)
+    for j in range(size if model.tau else 0):
+        diagonal = point.root[j * size + j]
+        point.value -= 2 * model.tau * log(diagonal)
+        point.noise += (8 * DBL_EPSILON * model.tau
+                        * point.information[j * size + j] * diagonal * diagonal)
+    return OK
+
+
+cdef void penalty_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """The gradient of log det I, which is X' (h tilt)."""
+    cdef const Arguments* given = <const Arguments*>arguments
+    cdef double* q = scratch.factor
+    squared_norms(tile.x, tile.rows, tile.k, given.root, scratch.work, q)
+    scratch.running.peak = max(scratch.running.peak, kernels.extent(tile.rows, q))
+    kernels.multiply(tile.rows, q, given.per_row + tile.first, scratch.residual)
+    kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
+
+
+cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil:
+    """Complete a point that `evaluate` has accepted."""
+    cdef Arguments given = arguments_at(&model.data, point.coef, point.root, point.skew)
+    cdef Totals* totals
+    clear(point.penalty_gradient, model.size)
+    point.peak = 0
+    if model.tau:
+        totals = sweep(sweeper, &model.data, penalty_step, &given, NO_MATRIX)
+        add_scaled(model.tau, totals.vectors, model.size, point.penalty_gradient)
+        add_scaled(1, point.penalty_gradient, model.size, point.gradient)
+        point.peak = totals.peak
+
+
+# Minus the Hessian of log det I is
+#     - X' diag(h (1 - 6p(1 - p))) X  +  sum over a, b of t_ab t_ab',
+# where t_ab = X' (variance tilt z_a z_b) and z = root x. The double sum costs k/2 times as much
+# as I. It is added in bands b = a + band (mod k), each positive semidefinite, so every partial
+# sum is a lower bound, and the first band is already a close one.
+
+cdef void convex_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Arguments* given = <const Arguments*>arguments
+    cdef double* q = scratch.factor
+    cdef int i
+    logistic_tile(given, tile, scratch)
+    squared_norms(tile.x, tile.rows, tile.k, given.root, scratch.work, q)
+    for i in range(tile.rows):
+        scratch.variance[i] *= q[i] * (1.5 * scratch.tilt[i] * scratch.tilt[i] - 0.5)
+    add_cross(tile.x, scratch.variance, tile.x, tile.rows, tile.k, scratch.work,
+              scratch.running.matrix)
+
+
+cdef void band_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Arguments* given = <const Arguments*>arguments
+    cdef int a, k = tile.k
+    transform(tile.x, tile.rows, k, given.root, scratch.work)
+    for a in range(k):
+        kernels.multiply(tile.rows, scratch.work + a * TILE,
+                         scratch.work + (a + given.band) % k * TILE, scratch.whitened + a * TILE)
+    add_cross(scratch.whitened, given.per_row + tile.first, tile.x, tile.rows, k, scratch.work,
+              scratch.running.matrix)
+
+
+cdef void begin_curvature(const Model* model, const Point* point, Sweeper* sweeper,
+                          double* out) noexcept nogil:
+    """Set `out` to minus the Hessian of Firth's penalty, without its bands."""
+    cdef Arguments given = arguments_at(&model.data, point.coef, point.root, NULL)
+    cdef Totals* totals = sweep(sweeper, &model.data, convex_step, &given, SYMMETRIC_MATRIX)
+    clear(out, model.size * model.size)
+    add_scaled(-model.tau, totals.matrix, model.size * model.size, out)
+
+
+cdef void add_curvature_band(const Model* model, const Point* point, Sweeper* sweeper, int band,
+                             double* out) noexcept nogil:
+    cdef Arguments given = arguments_at(&model.data, point.coef, point.root, point.skew)
+    given.band = band
+    cdef Totals* totals = sweep(sweeper, &model.data, band_step, &given, FULL_MATRIX)
+    # A band stands for its mirror image k - band too, unless it is its own.
+    cdef int copies = 1 if band == 0 or 2 * band == model.size else 2
+    add_square(totals.matrix, model.size, copies * model.tau, point.work, out)
+
+
+cdef void stride_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Arguments* given = <const Arguments*>arguments
+    cdef const double* weights = padded(given.rows.weights, tile, scratch.padded_weights)
+    cdef double* change = scratch.factor
+    cdef int i
+    predict_tile(given, tile, scratch)
+    kernels.predict(tile.x, tile.rows, tile.k, given.step, NULL, change)
+    for i in range(tile.rows):
+        change[i] /= STRIDE_UNIT + abs(scratch.link[i])
+    for i in range(tile.rows if weights else 0):
+        change[i] *= weights[i] > 0
+    scratch.running.peak = max(scratch.running.peak, kernels.extent(tile.rows, change))
+
+
+cdef double stride(const Model* model, const Point* point, Sweeper* sweeper, const double* step,
+                   double enough) noexcept nogil:
+    """The stride of a step, or a bound on it if that is already below `enough`."""
+    cdef Arguments given = arguments_at(&model.data, point.coef, NULL, NULL)
+    cdef int j, size = model.size
+    cdef double bound = 0
+    for j in range(size):
+        bound += abs(step[j])  # the working columns lie in [-1, 1]
+    if point.peak and bound > enough * STRIDE_UNIT:
+        kernels.combine(point.information, size, size, step, point.work)
+        bound = sqrt(point.peak * abs(dot(step, point.work, size)))
+    if bound <= enough * STRIDE_UNIT:
+        return bound / STRIDE_UNIT
+    given.step = step
+    bound = sweep(sweeper, &model.data, stride_step, &given, NO_MATRIX).peak
+    return max(bound, abs(step[size - 1]) / STRIDE_UNIT) if model.twins else bound
+
+
+cdef void link_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Arguments* given = <const Arguments*>arguments
+    predict_tile(given, tile, scratch)
+    copy(scratch.link, tile.count, given.per_row + tile.first)
+
+
+cdef void linear_predictor(const Rows* rows, const double* coef, Sweeper* sweeper,
+                           double* out) noexcept nogil:
+    cdef Arguments given = arguments_at(rows, coef, NULL, out)
+    sweep(sweeper, rows, link_step, &given, NO_MATRIX)
+
+
+cdef void hat_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Arguments* given = <const Arguments*>arguments
+    cdef double* out = scratch.factor
+    squared_norms(tile.x, tile.rows, tile.k, given.root, scratch.work, out)
+    if given.coef:
+        logistic_tile(given, tile, scratch)
+        kernels.multiply(tile.rows, out, scratch.variance, out)
+    copy(out, tile.count, given.per_row + tile.first)
+
+
+cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root, Sweeper* sweeper,
+                       double* out) noexcept nogil:
+    """h for each row, where I^-1 = root' root. With no `coef`, q in its place."""
+    cdef Arguments given = arguments_at(rows, coef, root, out)
+    sweep(sweeper, rows, hat_step, &given, NO_MATRIX)

@@ -1,0 +1,242 @@
+"""Fits, tests and limits of one model, for the Python layer. All is in working coefficients."""
+
+cimport numpy as cnp
+from libc.math cimport NAN
+
+from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
+from firthc._core.linalg cimport add_scaled, clear, copy
+from firthc._core.native cimport MAX_THREADS, OK, Status, run_tasks, take
+from firthc._core.objective cimport Model
+from firthc._core.profile cimport Summit, constrained_maximum, find_limit
+from firthc._core.rows cimport Rows
+from firthc._core.solver cimport Solver, begin, estimate_curvature, fit, go_to, lay_out_solver
+from firthc._core.sweep cimport interrupted
+from firthc._core.workspace cimport Workspace
+
+import numpy as np
+
+cnp.import_array()
+
+# Sizes of n (k + 8)^2. Below the first, summed over the searches, starting threads does not pay.
+# Above the second, one sweep is long enough to share, which needs less memory than sharing out
+# the searches and answers Ctrl-C sooner.
+cdef double WORK_PER_THREAD = 3e6
+cdef double LONG_SWEEP = 5e8
+# Below this tau * peak, the penalty's curvature is too slight beside the information to compute.
+cdef double SLIGHT_CURVATURE = 0.1
+
+
+cdef class Point:
+    """Where a fit or an evaluation ended. Its covariance is root' root.
+
+    A fit's last step is too short to check, so its matrices are those at `evaluated_coef`.
+    """
+
+    cdef readonly int status, iterations, passes
+    cdef readonly double value, peak
+    cdef readonly object coef, evaluated_coef, information, root, penalty_gradient
+    cdef object curvature
+
+    cdef Summit summit(self, int size) except *:
+        return Summit(doubles(self.coef, size), self.value, doubles(self.information, size * size),
+                      data_of(self.curvature), data_of(self.penalty_gradient), self.peak)
+
+
+cdef Point snapshot(const Solver* solver, Status status):
+    cdef int size = solver.model.size
+    cdef Point point = Point.__new__(Point)
+    point.status, point.iterations, point.passes = status, solver.iterations, solver.passes
+    point.value, point.peak = solver.point.value if status == OK else NAN, solver.point.peak
+    point.coef = point.evaluated_coef = new_vector(size, solver.point.coef)
+    point.information = new_matrix(size, size, solver.point.information)
+    point.root = new_matrix(size, size, solver.point.root)
+    point.curvature = new_vector(size * size, solver.curvature)
+    point.penalty_gradient = new_vector(size, solver.point.penalty_gradient)
+    return point
+
+
+cdef class Searches:
+    """One entry for each search: its answer (NaN on failure) and status, where it ended, and the
+    highest point that it met.
+    """
+
+    cdef readonly object answer, status, coef, highest_value, highest_coef
+    cdef readonly int passes
+
+
+cdef struct Batch:
+    Solver* solvers
+    Summit summit
+    double tolerance
+    const double* rows
+    const double* values    # the constraints' values, or each limit's side
+    int constraints         # per search; zero for limits
+    double level
+    double* answer
+    double* status
+    double* coef
+    double* highest_value
+    double* highest_coef
+
+
+cdef void search_task(void* context, Py_ssize_t index, int thread) noexcept nogil:
+    cdef Batch* batch = <Batch*>context
+    # A private copy, so that threads do not write to a shared cache line.
+    cdef Solver solver = batch.solvers[thread]
+    cdef int size = solver.model.size, count = batch.constraints
+    cdef Status status
+    if interrupted(&solver.sweeper, 0):
+        return
+    if count:
+        status = constrained_maximum(&solver, &batch.summit, batch.rows + index * count * size,
+                                     batch.values + index * count, count, batch.tolerance)
+        batch.answer[index] = solver.point.value if status == OK else NAN
+    else:
+        status = find_limit(&solver, &batch.summit, batch.rows + index * size, batch.level,
+                            <int>batch.values[index], batch.tolerance, batch.answer + index)
+    batch.status[index] = <int>status
+    batch.highest_value[index] = solver.highest_value
+    copy(solver.point.coef, size, batch.coef + index * size)
+    copy(solver.highest, size, batch.highest_coef + index * size)
+    batch.solvers[thread].passes = solver.passes
+
+
+cdef class Problem:
+    """The function l(rows) + l(pseudo) + l(twins) + tau log det I - theta' precision theta / 2.
+
+    `twins` gives each row a twin of that weight, with outcome 1/2 and a linear predictor that is
+    the row's plus one more coefficient.
+    """
+
+    cdef Model model
+    cdef readonly Rows rows, pseudo
+    cdef readonly object twins, precision
+
+    def __init__(self, Rows rows not None, double tau=0, *, Rows pseudo=None, twins=None,
+                 precision=None):
+        cdef int k = rows.data.k
+        if tau and not (pseudo is None and twins is None and precision is None):
+            raise TypeError("Firth's penalty cannot be combined with another")
+        if pseudo is not None and pseudo.data.k != k:
+            raise TypeError("the pseudo-rows must have the data's columns")
+        self.rows, self.pseudo, self.twins = rows, pseudo, twins
+        self.model.data = rows.data
+        self.model.tau = tau
+        self.model.size = k + (twins is not None)
+        self.model.twins = doubles(twins, rows.data.n)
+        if pseudo is not None:
+            self.model.pseudo = pseudo.data
+        if precision is not None:
+            # Copied with room to spare, since the kernels read past a matrix's end.
+            self.precision = np.empty((self.model.size + 8, self.model.size))[:self.model.size]
+            self.precision[:] = precision
+            self.model.precision = data_of(self.precision)
+
+    @property
+    def tau(self):
+        return self.model.tau
+
+    @property
+    def size(self):
+        return self.model.size
+
+    cdef Workspace open(self, Solver** solvers, int count, int threads, int max_iter):
+        """Set up `count` solvers, each sweeping with up to `threads` threads."""
+        cdef Workspace workspace = Workspace.__new__(Workspace)
+        cdef Solver unplaced
+        cdef Solver* solver
+        cdef int index
+        for placed in range(2):
+            if placed:
+                workspace.open(self.model.size)
+            solvers[0] = <Solver*>take(&workspace.arena, count * sizeof(Solver) // sizeof(double))
+            for index in range(count):
+                solver = solvers[0] + index if placed else &unplaced
+                lay_out_solver(solver, &workspace.arena, self.model.data.n, self.model.size,
+                               self.model.tau != 0, threads)
+                solver.model, solver.max_iter = self.model, max_iter
+                workspace.attach(&solver.sweeper, index == 0)
+        return workspace
+
+    def fit(self, start, int max_iter, double tolerance, int threads):
+        """Climb from `start` to a local maximum."""
+        cdef const double* coef = doubles(start, self.model.size)
+        cdef Solver* solver
+        cdef Status status
+        cdef Workspace workspace = self.open(&solver, 1, threads, max_iter)
+        with nogil:
+            status = fit(solver, coef, tolerance)
+        workspace.close()
+        cdef Point top = snapshot(solver, status)
+        if status == OK:
+            top.evaluated_coef = new_vector(self.model.size, solver.point.coef)
+            add_scaled(-1, solver.step, self.model.size, data_of(top.evaluated_coef))
+        return top
+
+    def evaluate(self, coef, int threads):
+        """The model at `coef`."""
+        return self.visit(coef, threads, 0)
+
+    def survey(self, Point top not None, int threads):
+        """A maximum, ready for tests and limits to set out from."""
+        if self.model.tau * top.peak < SLIGHT_CURVATURE:
+            return top
+        return self.visit(top.coef, threads, 1)
+
+    cdef Point visit(self, coef, int threads, int bands):
+        cdef const double* values = doubles(coef, self.model.size)
+        cdef Solver* solver
+        cdef Status status
+        cdef Workspace workspace = self.open(&solver, 1, threads, 0)
+        with nogil:
+            begin(solver, NULL)
+            status = go_to(solver, values)
+            if status == OK and bands:
+                estimate_curvature(solver, bands)
+        workspace.close()
+        return snapshot(solver, status)
+
+    def constrained_maxima(self, Point summit not None, rows, values, int max_iter,
+                           double tolerance, int threads):
+        """For each i, the highest value with rows[i] @ theta == values[i]."""
+        cdef Batch batch
+        count, batch.constraints = values.shape
+        batch.rows = doubles(rows, values.size * self.model.size)
+        batch.values = doubles(values, values.size)
+        return self.search(&batch, count, summit, max_iter, tolerance, threads)
+
+    def limits(self, Point summit not None, contrasts, sides, double level, int max_iter,
+               double tolerance, int threads):
+        """For each i, the contrasts[i] @ theta at which the profile falls to `level`, on side
+        sides[i] (-1 or 1) of the summit.
+        """
+        cdef Batch batch
+        batch.constraints, batch.level = 0, level
+        batch.rows = doubles(contrasts, len(sides) * self.model.size)
+        batch.values = doubles(sides, len(sides))
+        return self.search(&batch, len(sides), summit, max_iter, tolerance, threads)
+
+    cdef Searches search(self, Batch* batch, Py_ssize_t count, Point summit, int max_iter,
+                         double tolerance, int threads):
+        cdef int index, size = self.model.size
+        cdef double work = self.model.data.n * (size + 8.0) * (size + 8.0)
+        cdef int workers = 1 if work > LONG_SWEEP else <int>max(1.0, min(
+            <double>min(threads, count, <int>MAX_THREADS), work * count / WORK_PER_THREAD))
+        cdef Searches found = Searches.__new__(Searches)
+        found.answer, found.status = new_vector(count, NULL), new_vector(count, NULL)
+        found.highest_value = new_vector(count, NULL)
+        found.coef = new_matrix(count, size, NULL)
+        found.highest_coef = new_matrix(count, size, NULL)
+        batch.summit, batch.tolerance = summit.summit(size), tolerance
+        batch.answer, batch.status = data_of(found.answer), data_of(found.status)
+        batch.coef, batch.highest_coef = data_of(found.coef), data_of(found.highest_coef)
+        batch.highest_value = data_of(found.highest_value)
+        cdef Workspace workspace = self.open(&batch.solvers, workers, threads // workers, max_iter)
+        for index in range(workers):
+            clear(batch.solvers[index].highest, size)
+        with nogil:
+            run_tasks(search_task, batch, count, workers)
+        workspace.close()
+        for index in range(workers):
+            found.passes += batch.solvers[index].passes
+        return found

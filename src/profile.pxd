@@ -1,0 +1,18 @@
+from firthc._core.native cimport Status
+from firthc._core.solver cimport Solver
+
+
+# A local maximum, from which tests and limits set out.
+cdef struct Summit:
+    const double* coef
+    double value
+    const double* information
+    const double* curvature
+    const double* penalty_gradient
+    double peak
+
+
+cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* rows,
+                                const double* values, int count, double tolerance) noexcept nogil
+cdef Status find_limit(Solver* solver, const Summit* summit, const double* contrast, double level,
+                       int side, double tolerance, double* limit) noexcept nogil

@@ -1,0 +1,52 @@
+"""Find the repeated rows of a matrix by hashing."""
+
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+import numpy as np
+
+cdef uint64_t GOLDEN_RATIO = 0x9E3779B97F4A7C15
+
+
+cdef inline uint64_t mix(uint64_t state, uint64_t word) noexcept nogil:
+    # A small integer's double differs in its high bits only, so those are folded down.
+    state = (state ^ word ^ (word >> 32)) * GOLDEN_RATIO
+    return state ^ (state >> 29)
+
+
+def group_rows(matrix, offset, Py_ssize_t limit):
+    """Number the distinct rows, comparing the float64 matrix and offset bit by bit.
+
+    Returns each row's number and each number's first row, or None if there are over `limit`.
+    """
+    cdef const uint64_t[:, :] words = matrix.view(np.uint64)
+    cdef Py_ssize_t n = words.shape[0], k = words.shape[1]
+    cdef const uint64_t[:] extra = (
+        np.broadcast_to(0.0, n) if offset is None else offset).view(np.uint64)
+    groups_array, firsts_array = np.empty(n, np.int32), np.empty(limit + 1, np.int64)
+    cdef int32_t[::1] groups = groups_array
+    cdef int64_t[::1] firsts = firsts_array
+    # An open-addressed table of group numbers plus one, at most half full.
+    cdef int32_t[::1] table = np.zeros(2 << int(limit).bit_length(), np.int32)
+    cdef uint64_t state, difference, mask = table.shape[0] - 1
+    cdef Py_ssize_t i, j, first, count = 0
+    with nogil:
+        for i in range(n):
+            state = mix(0, extra[i])
+            for j in range(k):
+                state = mix(state, words[i, j])
+            while table[state & mask]:
+                first = firsts[table[state & mask] - 1]
+                difference = extra[i] ^ extra[first]
+                for j in range(k):
+                    difference |= words[i, j] ^ words[first, j]
+                if not difference:
+                    break
+                state += 1
+            else:
+                firsts[count] = i
+                count += 1
+                table[state & mask] = <int32_t>count
+                if count > limit:
+                    break
+            groups[i] = table[state & mask] - 1
+    return None if count > limit else (groups_array, firsts_array[:count])

@@ -1,0 +1,169 @@
+"""Observations in tiles, for the Python layer."""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, NAN
+
+from firthc._core cimport design as core
+from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
+from firthc._core.native cimport SLACK, TILE, Status
+from firthc._core.objective cimport hat_diagonal, linear_predictor
+from firthc._core.sweep cimport Sweeper, lay_out_sweeper
+from firthc._core.workspace cimport Workspace
+
+import numpy as np
+
+cnp.import_array()
+
+
+cdef Py_ssize_t tiles_size(Py_ssize_t n, int k) noexcept:
+    return (n + TILE - 1) // TILE * TILE * k
+
+
+cdef cnp.ndarray new_tiles(Py_ssize_t n, int k):
+    """Room for tiles, starting on a cache line."""
+    cdef Py_ssize_t size = tiles_size(n, k)
+    cdef cnp.ndarray memory = new_vector(size + SLACK, NULL)
+    cdef Py_ssize_t skip = SLACK - <size_t>data_of(memory) // sizeof(double) % SLACK
+    return memory[skip:skip + size]
+
+
+cdef Workspace open_sweeper(Sweeper* sweeper, core.Design* design, Py_ssize_t n, int k,
+                            int threads):
+    cdef Workspace workspace = Workspace.__new__(Workspace)
+    for placed in range(2):
+        if placed:
+            workspace.open(k)
+        lay_out_sweeper(sweeper, &workspace.arena, n, k, threads)
+        if design:
+            core.lay_out_design(design, &workspace.arena, k)
+    workspace.attach(sweeper, True)
+    return workspace
+
+
+cdef class Rows:
+    """Working columns with their outcome, weights and offset. Nothing may change the arrays."""
+
+    def __init__(self, tiles, int k, y, weights, offset):
+        cdef Py_ssize_t n = len(y)
+        self.tiles, self.y, self.weights, self.offset = tiles, y, weights, offset
+        self.data = RowsData(doubles(tiles, tiles_size(n, k)), n, k,
+                             doubles(y, n), doubles(weights, n), doubles(offset, n))
+
+    @staticmethod
+    def from_matrix(matrix, y, weights=None, offset=None):
+        """Take the matrix's columns as they are."""
+        cdef Py_ssize_t n = len(matrix), whole = n // TILE
+        cdef int k = matrix.shape[1]
+        tiles = new_tiles(n, k)
+        by_row = tiles.reshape(-1, k, TILE).transpose(0, 2, 1)
+        by_row[:whole] = matrix[:whole * TILE].reshape(whole, TILE, k)
+        by_row[whole:] = 0
+        by_row[whole:, :n % TILE] = matrix[whole * TILE:]
+        return Rows(tiles, k, y, weights, offset)
+
+    @property
+    def n(self):
+        return self.data.n
+
+    @property
+    def k(self):
+        return self.data.k
+
+    def matrix(self):
+        """The working columns as a new n x k array."""
+        by_row = self.tiles.reshape(-1, self.data.k, TILE).transpose(0, 2, 1)
+        return by_row.copy().reshape(-1, self.data.k)[:self.data.n]
+
+    def replace(self, y, weights, offset):
+        """The same columns with other per-row arrays."""
+        return Rows(self.tiles, self.data.k, y, weights, offset)
+
+    def intercept_only(self, offset):
+        """The same observations with a column of ones alone, and another offset."""
+        cdef cnp.ndarray tiles = new_tiles(self.data.n, 1)
+        cdef Py_ssize_t i
+        for i in range(tiles_size(self.data.n, 1)):
+            data_of(tiles)[i] = i < self.data.n
+        return Rows(tiles, 1, self.y, self.weights, offset)
+
+    def link(self, coef, int threads=1):
+        """The linear predictor, with the offset."""
+        cdef const double* values = doubles(coef, self.data.k)
+        cdef cnp.ndarray out = new_vector(self.data.n, NULL)
+        cdef double* link = data_of(out)
+        cdef Sweeper sweeper
+        cdef Workspace workspace = open_sweeper(&sweeper, NULL, self.data.n, self.data.k, threads)
+        with nogil:
+            linear_predictor(&self.data, values, &sweeper, link)
+        workspace.close()
+        return out
+
+    def hat(self, coef, root, int threads=1):
+        """The hat diagonal for the covariance root' root, or |root x|^2 if `coef` is None."""
+        cdef const double* values = doubles(coef, self.data.k)
+        cdef const double* lower = doubles(root, self.data.k * self.data.k)
+        cdef cnp.ndarray out = new_vector(self.data.n, NULL)
+        cdef double* hat = data_of(out)
+        cdef Sweeper sweeper
+        cdef Workspace workspace = open_sweeper(&sweeper, NULL, self.data.n, self.data.k, threads)
+        with nogil:
+            hat_diagonal(&self.data, values, lower, &sweeper, hat)
+        workspace.close()
+        return out
+
+
+def prepare(cnp.ndarray matrix, bint intercept, y, weights, offset, int threads):
+    """Precondition an aligned float64 matrix with any strides.
+
+    Returns its `Rows`, the columns kept, the basis, a first guess and log det X'WX - log det Z'WZ;
+    or None if a value is not finite.
+    """
+    if not (cnp.PyArray_TYPE(matrix) == cnp.NPY_DOUBLE and cnp.PyArray_ISBEHAVED_RO(matrix)
+            and matrix.ndim == 2 and matrix.shape[0] == len(y) > 0):
+        raise TypeError("expected an aligned float64 matrix with a row for each outcome")
+    cdef core.Source source = core.Source(
+        data_of(matrix), matrix.strides[0] // <Py_ssize_t>sizeof(double),
+        matrix.strides[1] // <Py_ssize_t>sizeof(double), matrix.shape[1], intercept)
+    cdef Py_ssize_t n = matrix.shape[0]
+    cdef int k = source.columns + intercept
+    cdef Rows rows = Rows(new_tiles(n, k), k, y, weights, offset)
+    cdef core.Design design
+    cdef Sweeper sweeper
+    cdef Status status
+    cdef Workspace workspace = open_sweeper(&sweeper, &design, n, k, threads)
+    design.rows = rows.data
+    with nogil:
+        status = core.prepare(&design, &source, &sweeper)
+    workspace.close()
+    if status:
+        return None
+    if design.rows.k < k:
+        k = design.rows.k
+        rows = Rows(rows.tiles[:tiles_size(n, k)], k, y, weights, offset)
+    return (rows, [design.kept[j] for j in range(k)], new_matrix(k, k, design.basis),
+            new_vector(k, design.start), core.log_det_change(&design))
+
+
+def report(basis, coef, root):
+    """Estimates and standard errors in the caller's units. The covariance is root' root."""
+    cdef int k = len(basis), size = len(root)
+    cdef cnp.ndarray params = new_vector(k, NULL), errors = new_vector(k, NULL)
+    core.report(doubles(basis, k * k), k, doubles(coef, k), doubles(root, size * size), size,
+                data_of(params), data_of(errors))
+    return params, errors
+
+
+def value_range(values):
+    """The least and the greatest value, or NaNs if one is not finite."""
+    cdef Py_ssize_t i, n = len(values)
+    cdef const double* data = doubles(values, n)
+    cdef double[4] low = [INFINITY, INFINITY, INFINITY, INFINITY]
+    cdef double[4] high = [-INFINITY, -INFINITY, -INFINITY, -INFINITY]
+    cdef bint finite = True
+    for i in range(n):
+        low[i & 3] = min(low[i & 3], data[i])
+        high[i & 3] = max(high[i & 3], data[i])
+        finite &= abs(data[i]) < INFINITY
+    if not finite:
+        return NAN, NAN
+    return min(low[0], low[1], low[2], low[3]), max(high[0], high[1], high[2], high[3])

@@ -1,0 +1,54 @@
+from firthc._core.native cimport Arena, Status
+from firthc._core.newton cimport Newton
+from firthc._core.objective cimport Model, Point
+from firthc._core.sweep cimport Sweeper
+
+
+# One model and the state of its iteration. A solver serves any number of problems in turn.
+cdef struct Solver:
+    Model model
+    Point point
+    Sweeper sweeper
+    Newton newton
+    int max_iter
+
+    double* curvature       # the running estimate of minus the Hessian of Firth's penalty
+    bint exact              # whether it is exact at `point`
+    int slow_steps          # since it was last exact
+
+    double* step            # the proposed step
+    double decrement        # its length in standard errors
+    bint damped             # whether the Hessian had to be altered to get it
+
+    double* origin          # the point that the last move started from
+    double* origin_penalty_gradient
+    double origin_value
+
+    double highest_value    # the best point met since `begin`
+    double* highest
+
+    int iterations
+    int passes              # evaluations of the objective, and their equivalent in curvature
+
+    double* bound
+    double* direction
+    double* inside
+    double* shifts
+    double* image
+    double* misfit
+
+
+cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, bint firth,
+                         int threads) noexcept nogil
+cdef void begin(Solver* solver, const double* curvature) noexcept nogil
+cdef Status go_to(Solver* solver, const double* coef) noexcept nogil
+cdef void leave(Solver* solver) noexcept nogil
+cdef Status try_step(Solver* solver, const double* step, double fraction) noexcept nogil
+cdef void arrive(Solver* solver) noexcept nogil
+cdef bint propose(Solver* solver) noexcept nogil
+cdef void estimate_curvature(Solver* solver, int bands) noexcept nogil
+cdef Status ascend(Solver* solver, double tolerance) noexcept nogil
+cdef Status maximise(Solver* solver, double tolerance) noexcept nogil
+cdef void take_last_step(Solver* solver) noexcept nogil
+cdef Status fit(Solver* solver, const double* start, double tolerance) noexcept nogil
+cdef bint too_noisy(const Solver* solver) noexcept nogil
