@@ -21,7 +21,7 @@ cdef struct Design:
     double* scales
     double* floors
     double* alias_bounds
-    double* upper
+    double* work
     double* root
 
 

@@ -7,7 +7,7 @@ then never sees the caller's units.
 from libc.math cimport frexp, isfinite, ldexp, log, sqrt
 
 from firthc._core.linalg cimport (
-    NARROW, add_cross, clear, dot, inverse_root, kernels, solve, transform,
+    NARROW, add_cross, clear, dot, factor_work_size, inverse_root, kernels, solve, transform,
 )
 from firthc._core.native cimport INTERRUPTED, NOT_FINITE, OK, TILE, take
 from firthc._core.sweep cimport (
@@ -46,7 +46,7 @@ cdef void lay_out_design(Design* design, Arena* arena, int k) noexcept nogil:
     design.scales = take(arena, k)
     design.floors = take(arena, k)
     design.alias_bounds = take(arena, k)
-    design.upper = take(arena, k * (k + 1))
+    design.work = take(arena, factor_work_size(k))
     design.root = take(arena, k * k)
 
 
@@ -203,7 +203,7 @@ cdef int mark_aliased(Design* design, const double* gram, Sweeper* sweeper) noex
         alias_floor = (design.alias_bounds[j] * design.basis[j * k + j]) ** 2
         noise_floor = UNRESOLVED_PIVOT * gram[j * k + j]
         design.floors[j] = max(alias_floor, noise_floor)
-        if kernels.factor(gram, k, j, j + 1, design.floors, design.upper, design.root) == j:
+        if kernels.factor(gram, k, j, j + 1, design.floors, design.work, design.root) == j:
             if alias_floor >= noise_floor:
                 design.kept[j] = -1
             else:
@@ -239,7 +239,7 @@ cdef void guess_start(Design* design, const Totals* totals, bint intercept) noex
         return
     for j in range(k):
         score[j] = (totals.vectors[j] - totals.matrix[j] * events / weight) / (rate * (1 - rate))
-    solve(design.root, k, score, design.upper, start)
+    solve(design.root, k, score, design.work, start)
     cdef double spread = sqrt(abs(dot(start, score, k)) / weight)
     cdef double shrink = min(1.0, MAX_START_SPREAD / spread) if spread > 0 else 1
     for j in range(k):
@@ -278,7 +278,7 @@ cdef bint precondition(Design* design, bint intercept, Sweeper* sweeper) noexcep
         if attempt:
             orthogonalise(design, intercept, sweeper)
             totals = scale_columns(design, sweeper)
-        if (not aliased and inverse_root(totals.matrix, k, design.upper, design.root)
+        if (not aliased and inverse_root(totals.matrix, k, design.work, design.root)
                 and well_conditioned(totals.matrix, design.root, k) and above_bounds(design)):
             break
         unresolved = mark_aliased(design, totals.matrix, sweeper)

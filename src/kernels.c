@@ -123,8 +123,10 @@ INLINE void cross_block(const double *panel, const double *right, int rows, int 
         if (!triangle || j >= l) sum[j][l] = load(sums + (j * k + l) * LANES);
     for (int i = 0; i < rows; i += LANES) {
         vec weighted[BLOCK];
-        fetch(ahead + i);
-        fetch(ahead + TILE + i);
+        if (ahead) {
+            fetch(ahead + i);
+            fetch(ahead + TILE + i);
+        }
         EACH(j, height) weighted[j] = load(panel + j * TILE + i);
         EACH(l, width) {
             vec x = load(right + l * TILE + i);
@@ -135,7 +137,14 @@ INLINE void cross_block(const double *panel, const double *right, int rows, int 
         if (!triangle || j >= l) store(sums + (j * k + l) * LANES, sum[j][l]);
 }
 
-/* Rows first..first + height - 1 of the product. `fetched` counts the next tile's columns. */
+/* The next two columns to fetch of the tile after this one, or NULL when all have been. */
+INLINE const double *next_pair(const double *tile, int k, int *fetched) {
+    if (*fetched >= k) return NULL;
+    *fetched += 2;
+    return tile + (k + *fetched - 2) * TILE;
+}
+
+/* Rows first..first + height - 1 of the product. */
 INLINE void cross_rows(const double *left, const double *weights, const double *right, int rows,
                        int k, int first, double *panel, double *sums, int *fetched,
                        const int height) {
@@ -145,16 +154,15 @@ INLINE void cross_rows(const double *left, const double *weights, const double *
     }
     sums += first * k * LANES;
     int l = 0;
-#define CROSS(width, triangle)                                                              \
-    cross_block(panel, right + l * TILE, rows, k, sums + l * LANES,                         \
-                *fetched < k ? right + (k + (*fetched += 2) - 2) * TILE : panel, height, width, \
-                triangle)
-    for (; l + BLOCK <= (left == right ? first : k); l += BLOCK) CROSS(BLOCK, 0);
+    for (; l + BLOCK <= (left == right ? first : k); l += BLOCK)
+        cross_block(panel, right + l * TILE, rows, k, sums + l * LANES, next_pair(right, k, fetched),
+                    height, BLOCK, 0);
     if (left == right)
-        CROSS(height, 1);
+        cross_block(panel, right + l * TILE, rows, k, sums + l * LANES, next_pair(right, k, fetched),
+                    height, height, 1);
     else
-        for (; l < k; l++) CROSS(1, 0);
-#undef CROSS
+        for (; l < k; l++)
+            cross_block(panel, right + l * TILE, rows, k, sums + l * LANES, NULL, height, 1, 0);
 }
 
 static void add_cross(const double *left, const double *weights, const double *right, int rows,
@@ -220,43 +228,51 @@ static void squared_norms(const double *tile, int rows, int k, const double *low
     triangle_product(tile, rows, k, lower, out, 1);
 }
 
-/* out[0..count) = sum over m < terms of coef[m * step] * matrix[m * k + (0..count)]. */
-INLINE void weighted_rows(const double *matrix, int terms, int k, const double *coef, int step,
-                          int count, double *out) {
-    for (int l = 0; l < count; l += LANES) {
-        vec even = splat(0), odd = splat(0);
-        ptrdiff_t m = 0;
-        for (; m + 1 < terms; m += 2) {
-            even += coef[m * step] * load(matrix + m * k + l);
-            odd += coef[(m + 1) * step] * load(matrix + (m + 1) * k + l);
-        }
-        if (m < terms) even += coef[m * step] * load(matrix + m * k + l);
-        even += odd;
-        if (l + LANES <= count)
-            store(out + l, even);
-        else
-            EACH(lane, LANES - 1) if (l + lane < count) out[l + lane] = even[lane];
+/* The sum over first <= m < last of coef[m * step] * (the vector at rows + m * stride). */
+INLINE vec weighted_sum(const double *rows, ptrdiff_t stride, const double *coef, ptrdiff_t step,
+                        int first, int last) {
+    vec sum[4] = {splat(0), splat(0), splat(0), splat(0)};
+    int m = first;
+    for (; m + 4 <= last; m += 4) EACH(d, 4) sum[d] += coef[(m + d) * step] * load(rows + (m + d) * stride);
+    EACH(d, 3) if (m + d < last) sum[d] += coef[(m + d) * step] * load(rows + (m + d) * stride);
+    return (sum[0] + sum[1]) + (sum[2] + sum[3]);
+}
+
+static void combine(const double *matrix, int k, const double *vector, double *out) {
+    for (int l = 0; l < k; l += LANES) store(out + l, weighted_sum(matrix + l, k, vector, 1, 0, k));
+}
+
+static void add_outer(int k, const double *a, const double *b, double *matrix) {
+    for (int j = 0; j < k; j++) {
+        double *restrict row = matrix + (ptrdiff_t)j * k, a_j = a[j], b_j = b[j];
+        for (int l = 0; l < k; l++) row[l] += a_j * b[l] + b_j * a[l];
     }
 }
 
-static void combine(const double *matrix, int terms, int k, const double *vector, double *out) {
-    weighted_rows(matrix, terms, k, vector, 1, k, out);
-}
-
+/* The work space holds the factor and its inverse with rows padded to whole vectors, so that each
+ * vector is read back exactly as it was stored, which processors do much faster. */
 static int factor(const double *matrix, int k, int first, int last, const double *floors,
-                  double *upper, double *root) {
+                  double *work, double *root) {
+    const ptrdiff_t stride = (k + LANES - 1) / LANES * LANES;
+    double *upper = work, *inverse = work + k * stride;
+    vec lane = splat(0);
+    EACH(index, LANES) lane[index] = index;
     for (int j = first; j < last; j++) {
-        const double *given = matrix + (ptrdiff_t)j * k;
-        double *upper_row = upper + (ptrdiff_t)j * k, *root_row = root + (ptrdiff_t)j * k;
-        weighted_rows(upper + j, j, k, upper + j, k, k - j, upper_row + j);
-        weighted_rows(root, j, k, upper + j, k, j, root_row);
-        double pivot = given[j] - upper_row[j];
-        int usable = pivot > floors[j];
-        double scale = usable ? 1 / sqrt(pivot) : 1;
-        for (int l = 0; l < j; l++) root_row[l] *= -scale;
-        root_row[j] = scale;
-        for (int l = j + 1; l < k; l++) root_row[l] = 0;
-        for (int l = j; l < k; l++) upper_row[l] = usable ? (given[l] - upper_row[l]) * scale : 0;
+        const int diagonal = j / LANES * LANES;
+        double *row = upper + j * stride;
+        for (int l = diagonal; l < k; l += LANES)
+            store(row + l, load(matrix + (ptrdiff_t)j * k + l) -
+                               weighted_sum(upper + l, stride, upper + j, stride, 0, j));
+        const int usable = row[j] > floors[j];
+        const double scale = usable ? sqrt(row[j]) * (1 / row[j]) : 1;
+        for (int l = diagonal; l < k; l += LANES) store(row + l, usable ? scale * load(row + l) : splat(0));
+        for (int l = 0; l <= diagonal; l += LANES) {
+            vec unit = choose((bits)(lane == splat(j - l)), splat(1), splat(0));
+            vec entries = scale * (unit - weighted_sum(inverse + l, stride, upper + j, stride, l, j));
+            store(inverse + j * stride + l, entries);
+            store(root + (ptrdiff_t)j * k + l, entries);
+        }
+        for (int l = diagonal + LANES; l < k; l += LANES) store(root + (ptrdiff_t)j * k + l, splat(0));
         if (!usable) return j;
     }
     return last;
@@ -266,5 +282,5 @@ static int factor(const double *matrix, int k, int first, int last, const double
 #define JOIN(a, b) a##b
 #define TABLE(isa) const Kernels JOIN(kernels_, isa) = {QUOTE(isa), LANES, predict, logistic, \
     multiply, rescale, total, extent, add_score, add_cross, fold, transform, squared_norms,    \
-    combine, factor}
+    combine, add_outer, factor}
 TABLE(ISA);

@@ -4,7 +4,7 @@
  * across the vector lanes and entry (i, j) is tile[j * TILE + i]. Every `rows` argument is a
  * multiple of STRIP, and the rows that pad a design's last tile are zero.
  *
- * Square matrices are row-major, and have SLACK readable doubles after their end.
+ * Square matrices are row-major, and have SLACK spare doubles after their end.
  * kernels.c is compiled once per instruction set, and dispatch.c chooses among the copies.
  */
 #ifndef FIRTHC_KERNELS_H
@@ -65,15 +65,19 @@ typedef struct {
     /* out_i = |lower x_i|^2. */
     void (*squared_norms)(const double *tile, int rows, int k, const double *lower, double *out);
 
-    /* out = matrix' vector, for a matrix of `terms` rows and k columns. */
-    void (*combine)(const double *matrix, int terms, int k, const double *vector, double *out);
+    /* out = matrix' vector, for a square matrix. `out` has SLACK too. */
+    void (*combine)(const double *matrix, int k, const double *vector, double *out);
 
-    /* Rows first..last - 1 of the Cholesky factor (matrix = upper' upper) and of its inverse
-     * (matrix^-1 = root' root, root lower triangular). Stops at the first row j whose pivot is not
-     * above floors[j], and returns j; that row of `root` is then the direction d with d_j = 1
-     * along which d' matrix d is the pivot. Returns `last` otherwise. */
+    /* matrix += a b' + b a'. */
+    void (*add_outer)(int k, const double *a, const double *b, double *matrix);
+
+    /* Rows first..last - 1 of the inverse Cholesky factor: matrix^-1 = root' root, with root lower
+     * triangular. `work` has room for 2k (k + SLACK) numbers, and carries over to the next call.
+     * Stops at the first row j whose pivot is not above floors[j], and returns j; that row of
+     * `root` is then the direction d with d_j = 1 along which d' matrix d is the pivot, and later
+     * rows pass over column j. Returns `last` otherwise. */
     int (*factor)(const double *matrix, int k, int first, int last, const double *floors,
-                  double *upper, double *root);
+                  double *work, double *root);
 } Kernels;
 
 /* The kernels that this processor can run, best first; NULL past the last. */

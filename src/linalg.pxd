@@ -1,12 +1,12 @@
 from libc.string cimport memcpy, memset
 
-from firthc._core.native cimport Kernels
+from firthc._core.native cimport SLACK, Kernels
 
 cdef enum:
     # Up to this many columns the package's own kernels beat BLAS and LAPACK.
     NARROW = 64
 
-cdef Kernels* kernels
+cdef const Kernels* kernels
 
 cdef size_t cross_sums_size(int k) noexcept nogil
 cdef void add_cross(const double* left, const double* weights, const double* right, int rows,
@@ -23,6 +23,10 @@ cdef void solve(const double* root, int k, const double* vector, double* work,
                 double* out) noexcept nogil
 
 
+cdef inline size_t factor_work_size(size_t k) noexcept nogil:
+    return (2 * k + 1) * (k + SLACK)
+
+
 cdef inline void copy(const double* source, size_t count, double* out) noexcept nogil:
     memcpy(out, source, count * sizeof(double))
 
@@ -32,11 +36,14 @@ cdef inline void clear(double* out, size_t count) noexcept nogil:
 
 
 cdef inline double dot(const double* a, const double* b, int count) noexcept nogil:
-    cdef double total = 0
-    cdef int j
-    for j in range(count):
-        total += a[j] * b[j]
-    return total
+    cdef double[4] total = [0, 0, 0, 0]  # four chains of additions run at once
+    cdef int j, lane
+    for j in range(0, count - 3, 4):
+        for lane in range(4):
+            total[lane] += a[j + lane] * b[j + lane]
+    for j in range(count // 4 * 4, count):
+        total[0] += a[j] * b[j]
+    return (total[0] + total[1]) + (total[2] + total[3])
 
 
 cdef inline void add_scaled(double scale, const double* source, size_t count,

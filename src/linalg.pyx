@@ -37,7 +37,7 @@ def use_instruction_set(name):
     names = instruction_sets()
     if name not in names:
         raise ValueError(f"FIRTHC_KERNELS is {name!r}, but this processor can run only {names}.")
-    kernels = <Kernels*>usable_kernels(names.index(name))
+    kernels = usable_kernels(names.index(name))
 
 
 use_instruction_set(os.environ.get("FIRTHC_KERNELS") or instruction_sets()[0])
@@ -114,7 +114,7 @@ cdef void squared_norms(const double* tile, int rows, int k, const double* lower
 
 cdef void add_square(const double* matrix, int k, double scale, double* work,
                      double* out) noexcept nogil:
-    """out += scale matrix' matrix. `work` has room for 2k numbers."""
+    """out += scale matrix' matrix. `work` has room for two vectors."""
     cdef int j, m
     cdef double one = 1
     if k > NARROW:
@@ -123,24 +123,25 @@ cdef void add_square(const double* matrix, int k, double scale, double* work,
     for j in range(k):
         for m in range(k):
             work[m] = matrix[m * k + j]
-        kernels.combine(matrix, k, k, work, work + k)
+        kernels.combine(matrix, k, work, work + k)
         add_scaled(scale, work + k, k, out + j * k)
 
 
 cdef bint inverse_root(const double* matrix, int k, double* work, double* root) noexcept nogil:
     """Find the lower triangular root with matrix^-1 = root' root, if `matrix` is safely positive
-    definite. `work` has room for k (k + 1) numbers.
+    definite. `work` has room for `factor_work_size` numbers.
     """
     cdef int j, info = 0
+    cdef double* floors = work + factor_work_size(k) - k
     for j in range(k):
-        work[j] = PIVOT_FLOOR * abs(matrix[j * k + j])
+        floors[j] = PIVOT_FLOOR * abs(matrix[j * k + j])
     if k <= NARROW:
-        return kernels.factor(matrix, k, 0, k, work, work + k, root) == k
+        return kernels.factor(matrix, k, 0, k, floors, work, root) == k
     copy(matrix, k * k, root)
     dpotrf("U", &k, root, &k, &info)
     for j in range(k):
         # Some LAPACKs accept a singular matrix, so the pivots are checked here.
-        if info or not root[j * k + j] * root[j * k + j] > work[j]:
+        if info or not root[j * k + j] * root[j * k + j] > floors[j]:
             return False
         clear(root + j * k + j + 1, k - j - 1)
     dtrtri("U", "N", &k, root, &k, &info)
@@ -153,4 +154,4 @@ cdef void solve(const double* root, int k, const double* vector, double* work,
     cdef int j
     for j in range(k):
         work[j] = dot(root + j * k, vector, j + 1)
-    kernels.combine(root, k, k, work, out)
+    kernels.combine(root, k, work, out)

@@ -25,7 +25,8 @@ cdef extern from "kernels.h" nogil:
         void (*fold)(double*, int, double*) noexcept nogil
         void (*transform)(const double*, int, int, const double*, double*) noexcept nogil
         void (*squared_norms)(const double*, int, int, const double*, double*) noexcept nogil
-        void (*combine)(const double*, int, int, const double*, double*) noexcept nogil
+        void (*combine)(const double*, int, const double*, double*) noexcept nogil
+        void (*add_outer)(int, const double*, const double*, double*) noexcept nogil
         int (*factor)(const double*, int, int, int, const double*, double*, double*) noexcept nogil
 
     const Kernels* usable_kernels(int rank)

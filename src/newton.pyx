@@ -6,7 +6,9 @@ is eliminated through its pivot coefficient, which is exact whatever the columns
 
 from libc.math cimport sqrt
 
-from firthc._core.linalg cimport add_scaled, clear, copy, dot, inverse_root, kernels, solve
+from firthc._core.linalg cimport (
+    add_scaled, clear, copy, dot, factor_work_size, inverse_root, kernels, solve,
+)
 from firthc._core.native cimport take
 
 
@@ -19,7 +21,7 @@ cdef void lay_out_newton(Newton* newton, Arena* arena, int size) noexcept nogil:
     newton.hessian = take(arena, size * size)
     newton.reduced = take(arena, size * size)
     newton.root = take(arena, size * size)
-    newton.work = take(arena, size * (size + 1))
+    newton.work = take(arena, factor_work_size(size))
     newton.spare = take(arena, size)
 
 
@@ -66,12 +68,12 @@ cdef void eliminate(double* matrix, int size, const double* row, int pivot,
     pivot's empty place on the diagonal.
     """
     cdef int j
-    copy(matrix + pivot * size, size, work)
-    add_scaled(-0.5 * work[pivot], row, size, work)
+    cdef int entries = 0
     for j in range(size):
-        if row[j]:
-            add_scaled(-row[j], work, size, matrix + j * size)
-        add_scaled(-work[j], row, size, matrix + j * size)
+        work[j] = 0.5 * matrix[pivot * size + pivot] * row[j] - matrix[pivot * size + j]
+        entries += row[j] != 0
+    if entries > 1:
+        kernels.add_outer(size, row, work, matrix)
     for j in range(size):
         matrix[pivot * size + j] = matrix[j * size + pivot] = j == pivot
 
@@ -84,11 +86,10 @@ cdef bint factor_hessian(Newton* newton, const double* information, double infor
     """
     cdef Constraints* held = &newton.constraints
     cdef int j, size = newton.size
+    cdef double* hessian = newton.hessian
     for j in range(size * size):
-        newton.hessian[j] = information_share * information[j]
-    if curvature_share:
-        add_scaled(curvature_share, curvature, size * size, newton.hessian)
-    copy(newton.hessian, size * size, newton.reduced)
+        hessian[j] = information_share * information[j] + curvature_share * curvature[j]
+    copy(hessian, size * size, newton.reduced)
     for j in range(held.count):
         eliminate(newton.reduced, size, held.rows + j * size, held.pivots[j], newton.work)
     return inverse_root(newton.reduced, size, newton.work, newton.root)
@@ -127,7 +128,7 @@ cdef double tangent(Newton* newton, const double* shifts, double* out) noexcept 
     newton_step(newton, force, out)
     for m in range(held.count):
         out[held.pivots[m]] += shifts[m]
-    kernels.combine(newton.hessian, size, size, out, force)
+    kernels.combine(newton.hessian, size, out, force)
     return dot(out, force, size)
 
 

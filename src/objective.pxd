@@ -20,6 +20,7 @@ cdef struct Model:
 cdef struct Point:
     double* coef
     double value
+    double penalty              # Firth's share of it
     double noise                # the size of the rounding error in `value`
     double* gradient
     double* information         # minus the Hessian of all but Firth's penalty
@@ -32,6 +33,8 @@ cdef struct Point:
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil
 cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil
+cdef double score(const Rows* rows, const double* coef, Sweeper* sweeper,
+                  double* out) noexcept nogil
 cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil
 cdef void begin_curvature(const Model* model, const Point* point, Sweeper* sweeper,
                           double* out) noexcept nogil

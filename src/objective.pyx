@@ -8,8 +8,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport isfinite, log, sqrt
 
 from firthc._core.linalg cimport (
-    add_cross, add_scaled, add_square, clear, copy, dot, inverse_root, kernels, squared_norms,
-    transform,
+    add_cross, add_scaled, add_square, clear, copy, dot, factor_work_size, inverse_root, kernels,
+    squared_norms, transform,
 )
 from firthc._core.native cimport INTERRUPTED, LINK_LIMIT, OK, SINGULAR, TILE, take
 from firthc._core.sweep cimport (
@@ -48,7 +48,7 @@ cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int si
     point.root = take(arena, size * size)
     point.penalty_gradient = take(arena, size)
     point.skew = take(arena, skew_rows + TILE)
-    point.work = take(arena, size * (size + 1))
+    point.work = take(arena, factor_work_size(size))
 
 
 cdef void predict_tile(const Arguments* given, const Tile* tile, Scratch* scratch) noexcept nogil:
@@ -134,7 +134,7 @@ cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcep
     if model.pseudo.n:
         add_rows(&model.pseudo, NULL, NULL, size, point, sweeper)
     if model.precision:
-        kernels.combine(model.precision, size, size, point.coef, point.work)
+        kernels.combine(model.precision, size, point.coef, point.work)
         point.value -= dot(point.coef, point.work, size) / 2
         add_scaled(-1, point.work, size, point.gradient)
         add_scaled(1, model.precision, size * size, point.information)
@@ -143,12 +143,28 @@ cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcep
     if not (isfinite(point.value) and inverse_root(point.information, size, point.work, point.root)):
         return SINGULAR
     point.noise = 8 * DBL_EPSILON * (abs(point.value) + size)
+    point.penalty = 0
     for j in range(size if model.tau else 0):
         diagonal = point.root[j * size + j]
-        point.value -= 2 * model.tau * log(diagonal)
+        point.penalty -= 2 * model.tau * log(diagonal)
         point.noise += (8 * DBL_EPSILON * model.tau
                         * point.information[j * size + j] * diagonal * diagonal)
+    point.value += point.penalty
     return OK
+
+
+cdef void score_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    scratch.running.sums[LOGLIK] += logistic_tile(<const Arguments*>arguments, tile, scratch)
+    kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
+
+
+cdef double score(const Rows* rows, const double* coef, Sweeper* sweeper,
+                  double* out) noexcept nogil:
+    """The log-likelihood, with its gradient in `out`: order nk work, where `evaluate` is nk^2."""
+    cdef Arguments given = arguments_at(rows, coef, NULL, NULL)
+    cdef Totals* totals = sweep(sweeper, rows, score_step, &given, NO_MATRIX)
+    copy(totals.vectors, rows.k, out)
+    return totals.sums[LOGLIK]
 
 
 cdef void penalty_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
@@ -245,7 +261,7 @@ cdef double stride(const Model* model, const Point* point, Sweeper* sweeper, con
     for j in range(size):
         bound += abs(step[j])  # the working columns lie in [-1, 1]
     if point.peak and bound > enough * STRIDE_UNIT:
-        kernels.combine(point.information, size, size, step, point.work)
+        kernels.combine(point.information, size, step, point.work)
         bound = sqrt(point.peak * abs(dot(step, point.work, size)))
     if bound <= enough * STRIDE_UNIT:
         return bound / STRIDE_UNIT

@@ -33,13 +33,14 @@ cdef class Point:
     """
 
     cdef readonly int status, iterations, passes
-    cdef readonly double value, peak
+    cdef readonly double value, penalty, peak
     cdef readonly object coef, evaluated_coef, information, root, penalty_gradient
     cdef object curvature
 
     cdef Summit summit(self, int size) except *:
-        return Summit(doubles(self.coef, size), self.value, doubles(self.information, size * size),
-                      data_of(self.curvature), data_of(self.penalty_gradient), self.peak)
+        return Summit(doubles(self.coef, size), self.value, self.penalty,
+                      doubles(self.information, size * size), data_of(self.curvature),
+                      data_of(self.penalty_gradient), self.peak)
 
 
 cdef Point snapshot(const Solver* solver, Status status):
@@ -47,6 +48,7 @@ cdef Point snapshot(const Solver* solver, Status status):
     cdef Point point = Point.__new__(Point)
     point.status, point.iterations, point.passes = status, solver.iterations, solver.passes
     point.value, point.peak = solver.point.value if status == OK else NAN, solver.point.peak
+    point.penalty = solver.point.penalty
     point.coef = point.evaluated_coef = new_vector(size, solver.point.coef)
     point.information = new_matrix(size, size, solver.point.information)
     point.root = new_matrix(size, size, solver.point.root)

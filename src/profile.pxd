@@ -6,6 +6,7 @@ from firthc._core.solver cimport Solver
 cdef struct Summit:
     const double* coef
     double value
+    double penalty
     const double* information
     const double* curvature
     const double* penalty_gradient
@@ -14,5 +15,6 @@ cdef struct Summit:
 
 cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* rows,
                                 const double* values, int count, double tolerance) noexcept nogil
+cdef Status finish_test(Solver* solver, double top, double tolerance) noexcept nogil
 cdef Status find_limit(Solver* solver, const Summit* summit, const double* contrast, double level,
                        int side, double tolerance, double* limit) noexcept nogil

@@ -1,27 +1,74 @@
 """Likelihood-ratio tests and profile limits: constrained maxima near a fit.
 
 Both need only the value of a constrained maximum, whose error is of second order in the error of
-the other coefficients. So those may be left about sqrt(tolerance) standard errors out.
+the other coefficients. So those may be left well short of their maximum, and a search that sets
+out well often ends after one or two evaluations.
 """
 
 from libc.math cimport INFINITY, NAN, sqrt
 
-from firthc._core.linalg cimport add_scaled, clear, copy, dot
+from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
 from firthc._core.native cimport IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED
-from firthc._core.newton cimport Constraints, add_constraint, tangent
-from firthc._core.objective cimport stride
+from firthc._core.newton cimport Constraints, add_constraint, newton_step, tangent
+from firthc._core.objective cimport score, stride
 from firthc._core.solver cimport (
-    arrive, ascend, begin, go_to, leave, maximise, propose, take_last_step, too_noisy, try_step,
+    advance, arrive, ascend, begin, go_to, leave, maximise, model_error, propose, take_last_step,
+    too_noisy, try_step,
 )
 
 cdef enum:
     MAX_STAGES = 200
+    MAX_REHEARSALS = 3
     MAX_JOINT_STEPS = 12
     MAX_BRACKET_STEPS = 200
 
-# Between moves along the profile, the other coefficients are brought this near to their maximum.
-cdef double ON_THE_RIDGE = 0.5
 cdef double MAX_TANGENT_STRIDE = 1.5
+# In standard errors: how near to their maximum the free coefficients are brought between moves
+# along the profile; the shortest move worth a rehearsal; and the correction that calls for another.
+cdef double ON_THE_RIDGE = 0.5
+cdef double WORTH_REHEARSING = 0.7
+cdef double REHEARSE_AGAIN = 0.15
+
+
+# What a limit search looks for.
+cdef struct Goal:
+    double level
+    double outwards     # 1 or -1: the sense in which the constraint's value moves
+    double unit         # roughly, its Wald standard error
+    double tolerance
+
+
+# The profile near a point, as a parabola in the distance moved outwards.
+cdef struct Parabola:
+    double height       # above the level sought
+    double slope
+    double curvature    # positive where the profile is concave
+    double crossing     # the distance to the level; NAN if the parabola does not reach it
+
+
+cdef Parabola parabola(Solver* solver, const Goal* goal, const double* gradient,
+                       double ridge_value) noexcept nogil:
+    cdef Parabola local
+    local.curvature = tangent(&solver.newton, &goal.outwards, solver.outwards)
+    local.slope = dot(gradient, solver.outwards, solver.model.size)
+    local.height = ridge_value - goal.level
+    cdef double fall = sqrt(local.slope ** 2 + 2 * local.curvature * local.height) - local.slope
+    local.crossing = 2 * local.height / fall if fall > 0 else NAN
+    return local
+
+
+cdef inline double ridge_value(const Solver* solver) noexcept nogil:
+    """The value that the proposed step is expected to reach."""
+    return solver.point.value + solver.decrement ** 2 / 2
+
+
+cdef inline Parabola local_profile(Solver* solver, const Goal* goal) noexcept nogil:
+    return parabola(solver, goal, solver.point.gradient, ridge_value(solver))
+
+
+cdef inline double position(const Solver* solver, int constraint) noexcept nogil:
+    cdef int size = solver.model.size
+    return dot(solver.newton.constraints.rows + constraint * size, solver.point.coef, size)
 
 
 cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:
@@ -32,34 +79,68 @@ cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:
     copy(summit.information, size * size, solver.point.information)
     copy(summit.penalty_gradient, size, solver.point.penalty_gradient)
     clear(solver.point.gradient, size)
-    solver.point.value = summit.value
+    solver.point.value, solver.point.penalty = summit.value, summit.penalty
     solver.point.peak = summit.peak
 
 
-cdef inline double position(const Solver* solver, int constraint) noexcept nogil:
-    cdef int size = solver.model.size
-    return dot(solver.newton.constraints.rows + constraint * size, solver.point.coef, size)
+cdef void rehearse(Solver* solver, const Goal* goal, double length) noexcept nogil:
+    """Improve the planned move with cheap sweeps, in which Firth's penalty is taken as quadratic.
+
+    With a goal, the constraint's value is corrected too.
+    """
+    cdef int j, size = solver.model.size
+    cdef double* move = solver.direction
+    cdef double* gradient = solver.misfit
+    cdef double* bend = solver.image
+    cdef double value, squared
+    cdef Parabola local
+    for _ in range(MAX_REHEARSALS):
+        for j in range(size):
+            solver.step[j] = solver.point.coef[j] + move[j]
+        value = score(&solver.model.data, solver.step, &solver.sweeper, gradient)
+        kernels.combine(solver.curvature, size, move, bend)
+        value += (solver.point.penalty + dot(solver.point.penalty_gradient, move, size)
+                  - dot(bend, move, size) / 2)
+        for j in range(size):
+            gradient[j] += solver.point.penalty_gradient[j] - bend[j]
+        newton_step(&solver.newton, gradient, solver.step)
+        squared = dot(gradient, solver.step, size)
+        if not squared < length * length / 9:
+            return
+        add_scaled(1, solver.step, size, move)
+        if goal:
+            local = parabola(solver, goal, gradient, value + squared / 2)
+            if not abs(local.crossing) < goal.unit:
+                return
+            add_scaled(local.crossing, solver.outwards, size, move)
+            solver.newton.constraints.values[0] += goal.outwards * local.crossing
+        length = sqrt(squared)
+        if length < REHEARSE_AGAIN:
+            return
 
 
-cdef Status walk(Solver* solver) noexcept nogil:
+cdef Status walk(Solver* solver, const Goal* goal) noexcept nogil:
     """From a point with a proposed step, follow the profile until the constraints hold.
 
-    A long way is covered in stages, so that no linear predictor leaps.
+    A long way is covered in stages, so that no linear predictor leaps. With a goal, the
+    constraint's value is a first guess at the limit, which may be improved.
     """
     cdef Constraints* held = &solver.newton.constraints
-    cdef int m, size = solver.model.size
-    cdef double fraction
+    cdef int m
+    cdef double fraction, length
     cdef Status status
     for _ in range(MAX_STAGES):
         for m in range(held.count):
             solver.shifts[m] = held.values[m] - position(solver, m)
-        tangent(&solver.newton, solver.shifts, solver.direction)
-        add_scaled(1, solver.step, size, solver.direction)
+        length = sqrt(abs(tangent(&solver.newton, solver.shifts, solver.direction)))
+        add_scaled(1, solver.step, solver.model.size, solver.direction)
         fraction = MAX_TANGENT_STRIDE / max(MAX_TANGENT_STRIDE, stride(
             &solver.model, &solver.point, &solver.sweeper, solver.direction, MAX_TANGENT_STRIDE))
+        if fraction == 1 and solver.model.tau and length > WORTH_REHEARSING:
+            rehearse(solver, goal, length)
         leave(solver)
         status = try_step(solver, solver.direction, fraction)
-        while status == SINGULAR and fraction > 1e-3:
+        while status == SINGULAR and fraction > 1e-2:
             fraction /= 4
             status = try_step(solver, solver.direction, fraction)
         if status != OK:
@@ -69,6 +150,8 @@ cdef Status walk(Solver* solver) noexcept nogil:
             return SINGULAR
         if fraction == 1:
             return OK
+        if too_noisy(solver):
+            return IMPRECISE
         status = ascend(solver, ON_THE_RIDGE)
         if status != OK:
             return status
@@ -82,135 +165,128 @@ cdef Status constrained_maximum(Solver* solver, const Summit* summit, const doub
     The square root of the likelihood-ratio statistic is then within `tolerance`.
     """
     cdef int m
-    cdef double root_statistic = 2, needed = INFINITY
     set_out(solver, summit)
     for m in range(count):
         if not add_constraint(&solver.newton, rows + m * solver.model.size, values[m],
                               summit.information):
             return SINGULAR
-    cdef Status status = walk(solver) if propose(solver) else SINGULAR
+    cdef Status status = walk(solver, NULL) if propose(solver) else SINGULAR
+    return finish_test(solver, summit.value, tolerance) if status == OK else status
+
+
+cdef Status finish_test(Solver* solver, double top, double tolerance) noexcept nogil:
+    """From a point with a proposed step, iterate until the drop from `top` is known well enough."""
+    cdef double allowed
+    cdef Status status = OK
+    while status == OK:
+        allowed = tolerance * max(1e-3, min(2.0, sqrt(2 * abs(top - ridge_value(solver)))))
+        if model_error(solver, solver.decrement) <= allowed:
+            status = maximise(solver, max(solver.decrement, sqrt(allowed)))
+            break
+        status = advance(solver)
     if status == OK:
-        status = ascend(solver, sqrt(tolerance * root_statistic))
-    if status == OK:
-        root_statistic = sqrt(abs(2 * (summit.value - solver.point.value) - solver.decrement ** 2))
-        needed = sqrt(tolerance * max(1e-3, min(2.0, root_statistic)))
-        status = maximise(solver, needed)
-    if status != OK:
-        return status
-    take_last_step(solver)
-    return IMPRECISE if too_noisy(solver) else OK
+        take_last_step(solver)
+    return IMPRECISE if status == OK and too_noisy(solver) else status
 
 
-# The profile near the current point, as a parabola in the distance moved outwards.
-cdef struct Parabola:
-    double height       # above the level sought
-    double slope
-    double curvature    # positive where the profile is concave
-    double crossing     # the distance to the level; NAN if the parabola does not reach it
+cdef double distance_left(const Solver* solver, const Goal* goal,
+                          const Parabola* local) noexcept nogil:
+    """The length, in standard errors, of the step from here to the limit."""
+    return sqrt(solver.decrement ** 2
+                + local.crossing ** 2 * max(abs(local.curvature), 1 / goal.unit ** 2))
 
 
-cdef Parabola local_profile(Solver* solver, double level, double outwards) noexcept nogil:
-    cdef Parabola local
-    local.curvature = tangent(&solver.newton, &outwards, solver.direction)
-    local.slope = dot(solver.point.gradient, solver.direction, solver.model.size)
-    local.height = solver.point.value + solver.decrement ** 2 / 2 - level
-    cdef double fall = sqrt(local.slope ** 2 + 2 * local.curvature * local.height) - local.slope
-    local.crossing = 2 * local.height / fall if fall > 0 else NAN
-    return local
+cdef bint close_enough(const Solver* solver, const Goal* goal, const Parabola* local,
+                       double caution) noexcept nogil:
+    """Whether the parabola's crossing is within the tolerance of the limit."""
+    return (caution * model_error(solver, distance_left(solver, goal, local))
+            <= goal.tolerance * min(2.0, -local.slope * goal.unit))
 
 
-cdef double squared_error(const Solver* solver, const Parabola* local, double unit) noexcept nogil:
-    """The squared length, in standard errors, of the step from here to the limit."""
-    return solver.decrement ** 2 + local.crossing ** 2 * max(abs(local.curvature), 1 / unit ** 2)
-
-
-cdef double allowed_error(const Parabola* local, double unit, double tolerance) noexcept nogil:
-    """The `squared_error` at which the parabola's crossing is within `tolerance` of the limit."""
-    return tolerance * min(2.0, -local.slope * unit)
-
-
-cdef Status joint_search(Solver* solver, double level, double outwards, double unit,
-                         double tolerance) noexcept nogil:
+cdef Status joint_search(Solver* solver, const Goal* goal) noexcept nogil:
     """Move the constraint and the other coefficients at once, after Venzon and Moolgavkar.
 
     This is quick, but gives up with STALLED as soon as it stops closing in.
     """
     cdef double* target = solver.newton.constraints.values
-    cdef double start = position(solver, 0), error, last_error = INFINITY, allowed
+    cdef double start = position(solver, 0), distance, last_distance = INFINITY
     cdef Parabola local
     cdef Status status
+    cdef int attempt
     for attempt in range(MAX_JOINT_STEPS):
-        local = local_profile(solver, level, outwards)
-        target[0] = position(solver, 0) + outwards * local.crossing
-        error = squared_error(solver, &local, unit)
-        allowed = allowed_error(&local, unit, tolerance)
-        if attempt and error <= allowed:
-            status = maximise(solver, sqrt(allowed))
-            local = local_profile(solver, level, outwards)
-            if status != OK or squared_error(solver, &local, unit) <= allowed:
-                target[0] = position(solver, 0) + outwards * local.crossing
+        local = local_profile(solver, goal)
+        if attempt and close_enough(solver, goal, &local, 1):
+            status = maximise(solver, max(solver.decrement, sqrt(goal.tolerance)))
+            if status != OK:
                 return status
-            continue
-        if not (outwards * (target[0] - start) > 0 and (attempt < 3 or error < last_error)):
+            local = local_profile(solver, goal)
+        target[0] = position(solver, 0) + goal.outwards * local.crossing
+        if attempt and close_enough(solver, goal, &local, 1):
+            return OK
+        distance = distance_left(solver, goal, &local)
+        if not (goal.outwards * (target[0] - start) > 0
+                and (attempt < 3 or distance < last_distance)):
             break
-        last_error = error
-        status = walk(solver)
+        last_distance = distance
+        status = walk(solver, goal)
         if status == OK:
-            status = ascend(solver, ON_THE_RIDGE)
+            status = IMPRECISE if too_noisy(solver) else ascend(solver, ON_THE_RIDGE)
         if status != OK:
             return status
     return STALLED
 
 
-cdef Status bracket_search(Solver* solver, double level, double outwards, double unit,
-                           double tolerance) noexcept nogil:
+cdef Status bracket_search(Solver* solver, const Goal* goal) noexcept nogil:
     """Close in on the limit between a point above the level and one below.
 
     Every trial is maximised in full, starting from the last point above the level, so the search
     cannot slip to a lower branch of the profile.
     """
     cdef double* target = solver.newton.constraints.values
-    cdef int size = solver.model.size
     cdef double start = position(solver, 0), here = 0, inner = 0, outer = INFINITY, trial
-    cdef int attempt
-    cdef Parabola local = local_profile(solver, level, outwards)
+    cdef Parabola local = local_profile(solver, goal)
     cdef Status status
-    copy(solver.point.coef, size, solver.inside)
+    cdef int attempt
+    copy(solver.point.coef, solver.model.size, solver.inside)
     for attempt in range(MAX_BRACKET_STEPS):
         trial = here + local.crossing
         if outer == INFINITY:
-            trial = min(trial, 2 * inner + unit) if trial > inner else 2 * inner + unit
+            trial = min(trial, 2 * inner + goal.unit) if trial > inner else 2 * inner + goal.unit
         elif not inner < trial < outer or attempt % 4 == 3:
             trial = (inner + outer) / 2
-        target[0] = start + outwards * trial
+        target[0] = start + goal.outwards * trial
         solver.iterations = 0
         status = go_to(solver, solver.inside) if here != inner else OK
         if status == OK:
-            status = walk(solver) if propose(solver) else SINGULAR
+            status = walk(solver, NULL) if propose(solver) else SINGULAR
         if status == OK:
-            status = maximise(solver, tolerance)
-            if status != OK and too_noisy(solver):
-                status = IMPRECISE
-        if status == INTERRUPTED:
-            return status
+            status = IMPRECISE if too_noisy(solver) else maximise(solver, sqrt(goal.tolerance) / 30)
         here = trial
         if status != OK:
-            if trial - inner < 1e-2 * unit:
+            if status == INTERRUPTED or trial - inner < 0.1 * (inner + goal.unit):
                 return status
             outer, local.crossing = trial, NAN
             continue
-        local = local_profile(solver, level, outwards)
-        if squared_error(solver, &local, unit) <= 0.01 * allowed_error(&local, unit, tolerance):
-            target[0] += outwards * local.crossing
+        local = local_profile(solver, goal)
+        if close_enough(solver, goal, &local, 10):
+            target[0] += goal.outwards * local.crossing
             return OK
         if local.height < 0:
             outer = trial
             continue
         inner = trial
-        copy(solver.point.coef, size, solver.inside)
-        if outer - inner < 1e-3 * unit and not local.crossing < 2 * (outer - inner):
-            outer = INFINITY  # that point lay on a lower branch
+        copy(solver.point.coef, solver.model.size, solver.inside)
+        if outer - inner < 1e-2 * (inner + goal.unit) and not local.crossing < outer - inner:
+            outer = INFINITY  # that point may lie on a lower branch
     return ITERATION_LIMIT
+
+
+cdef double standard_error(Solver* solver) noexcept nogil:
+    """Roughly, the Wald standard error of the one constrained combination."""
+    cdef double one = 1
+    tangent(&solver.newton, &one, solver.outwards)
+    kernels.combine(solver.point.information, solver.model.size, solver.outwards, solver.image)
+    return 1 / sqrt(dot(solver.outwards, solver.image, solver.model.size))
 
 
 cdef Status find_limit(Solver* solver, const Summit* summit, const double* contrast, double level,
@@ -219,7 +295,8 @@ cdef Status find_limit(Solver* solver, const Summit* summit, const double* contr
     profile falls to `level`, within `tolerance` standard errors.
     """
     cdef Status status = STALLED
-    cdef double divisor, outwards, unit, highest_value = -INFINITY
+    cdef double divisor, highest_value = -INFINITY
+    cdef Goal goal
     cdef int attempt
     limit[0] = NAN
     for attempt in range(2):
@@ -228,12 +305,8 @@ cdef Status find_limit(Solver* solver, const Summit* summit, const double* contr
         divisor = add_constraint(&solver.newton, contrast, 0, summit.information)
         if not (divisor and propose(solver)):
             return SINGULAR
-        outwards = side if divisor > 0 else -side
-        unit = standard_error(solver)
-        if attempt == 0:
-            status = joint_search(solver, level, outwards, unit, tolerance)
-        else:
-            status = bracket_search(solver, level, outwards, unit, tolerance)
+        goal = Goal(level, side if divisor > 0 else -side, standard_error(solver), tolerance)
+        status = bracket_search(solver, &goal) if attempt else joint_search(solver, &goal)
         if status == OK or status == INTERRUPTED:
             break
         highest_value = solver.highest_value
@@ -242,14 +315,3 @@ cdef Status find_limit(Solver* solver, const Summit* summit, const double* contr
     if status == OK:
         limit[0] = solver.newton.constraints.values[0] * divisor
     return status
-
-
-cdef double standard_error(Solver* solver) noexcept nogil:
-    """Roughly, the Wald standard error of the one constrained combination."""
-    cdef int j, size = solver.model.size
-    cdef double one = 1, curvature = 0
-    tangent(&solver.newton, &one, solver.direction)
-    for j in range(size):
-        curvature += solver.direction[j] * dot(solver.point.information + j * size,
-                                               solver.direction, size)
-    return 1 / sqrt(curvature)

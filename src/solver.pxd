@@ -14,6 +14,7 @@ cdef struct Solver:
 
     double* curvature       # the running estimate of minus the Hessian of Firth's penalty
     bint exact              # whether it is exact at `point`
+    double surprise         # its error along the last move, as a share of the information
     int slow_steps          # since it was last exact
 
     double* step            # the proposed step
@@ -32,6 +33,7 @@ cdef struct Solver:
 
     double* bound
     double* direction
+    double* outwards
     double* inside
     double* shifts
     double* image
@@ -47,6 +49,8 @@ cdef Status try_step(Solver* solver, const double* step, double fraction) noexce
 cdef void arrive(Solver* solver) noexcept nogil
 cdef bint propose(Solver* solver) noexcept nogil
 cdef void estimate_curvature(Solver* solver, int bands) noexcept nogil
+cdef double model_error(const Solver* solver, double length) noexcept nogil
+cdef Status advance(Solver* solver) noexcept nogil
 cdef Status ascend(Solver* solver, double tolerance) noexcept nogil
 cdef Status maximise(Solver* solver, double tolerance) noexcept nogil
 cdef void take_last_step(Solver* solver) noexcept nogil

@@ -48,6 +48,7 @@ cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, b
     solver.origin_penalty_gradient = take(arena, size)
     solver.highest = take(arena, size)
     solver.direction = take(arena, size)
+    solver.outwards = take(arena, size)
     solver.inside = take(arena, size)
     solver.shifts = take(arena, size)
     solver.image = take(arena, size)
@@ -65,6 +66,7 @@ cdef void begin(Solver* solver, const double* curvature) noexcept nogil:
     else:
         clear(solver.curvature, size * size)
     solver.exact = solver.model.tau == 0
+    solver.surprise = 1
     solver.slow_steps = solver.iterations = 0
     solver.highest_value = -INFINITY
 
@@ -115,19 +117,21 @@ cdef void arrive(Solver* solver) noexcept nogil:
         return
     for j in range(size):
         move[j] = solver.point.coef[j] - solver.origin[j]
-    kernels.combine(solver.point.information, size, size, move, solver.image)
+    kernels.combine(solver.point.information, size, move, solver.image)
     cdef double squared_length = dot(move, solver.image, size)
     if not squared_length > solver.point.noise ** 2 * 1e4:
         return
-    kernels.combine(solver.curvature, size, size, move, solver.misfit)
+    kernels.combine(solver.curvature, size, move, solver.misfit)
     for j in range(size):
         solver.misfit[j] = (solver.origin_penalty_gradient[j] - solver.point.penalty_gradient[j]
                             - solver.misfit[j]) / squared_length
+    solver.surprise = 0
+    for j in range(size):
+        solver.surprise += dot(solver.point.root + j * size, solver.misfit, j + 1) ** 2
+    solver.surprise = sqrt(solver.surprise * squared_length)
     add_scaled(-0.5 * dot(solver.misfit, move, size) / squared_length, solver.image, size,
                solver.misfit)
-    for j in range(size):
-        add_scaled(solver.misfit[j], solver.image, size, solver.curvature + j * size)
-        add_scaled(solver.image[j], solver.misfit, size, solver.curvature + j * size)
+    kernels.add_outer(size, solver.misfit, solver.image, solver.curvature)
 
 
 cdef bint propose(Solver* solver) noexcept nogil:
@@ -152,6 +156,19 @@ cdef void estimate_curvature(Solver* solver, int bands) noexcept nogil:
         add_curvature_band(&solver.model, &solver.point, &solver.sweeper, band, solver.curvature)
     solver.passes += 1 + bands
     solver.exact = bands == curvature_bands(&solver.model)
+
+
+cdef double model_error(const Solver* solver, double length) noexcept nogil:
+    """Twice the error to expect in the quadratic model's value, `length` standard errors away.
+
+    In general the Hessian is trusted only to its size. Where Firth's penalty is mild, its error is
+    taken as twice the last surprise, plus a floor for the directions that the move did not probe,
+    plus a bound on how much the information can change over the step.
+    """
+    cdef double share = 1, peak = solver.point.peak
+    if 0 < solver.model.tau * peak <= 1 - CONCAVITY_MARGIN:
+        share = 2 * solver.surprise + 0.01 * solver.model.tau * peak + length * sqrt(peak) / 3
+    return min(1.0, share) * length * length
 
 
 cdef void note_slow_step(Solver* solver) noexcept nogil:
@@ -248,7 +265,7 @@ cdef bint escape_saddle(Solver* solver) noexcept nogil:
     cdef double noise = solver.point.noise
     factor_hessian(&solver.newton, solver.point.information, 1, solver.curvature, 1)
     uphill_direction(&solver.newton, direction)
-    kernels.combine(solver.point.information, size, size, direction, solver.image)
+    kernels.combine(solver.point.information, size, direction, solver.image)
     cdef double fraction = 0.5 / sqrt(dot(direction, solver.image, size))
     if dot(direction, solver.point.gradient, size) < 0:
         fraction = -fraction

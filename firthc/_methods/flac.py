@@ -26,8 +26,9 @@ class Flac(Method):
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
         require_both_outcomes(design, "FLAC")
 
-        # 1. Fit Firth's model, and take the diagonal h of its hat matrix.
-        firth = Firth()._estimate(design, settings, start)
+        # 1. Fit Firth's model, and take the diagonal h of its hat matrix. An error in h carries
+        #    over to the result, so this fit is the more exact.
+        firth = Firth()._estimate(design, settings._replace(tol=settings.tol / 4), start)
         if firth.status:
             return firth
         top = firth.surface.top
