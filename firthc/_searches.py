@@ -11,7 +11,7 @@ from firthc._core.problem import Point, Problem, Searches
 from firthc._core.rows import Rows
 from firthc._settings import Settings
 from firthc._status import Status
-from firthc._typing import Floats
+from firthc._typing import Floats, Mask
 
 # Each change of basis gains about twelve digits of range in the information matrix.
 MAX_REBASES = 4
@@ -29,16 +29,34 @@ class Found:
     highest_value: float
     highest_coef: Floats
 
-    def improve(self, other: Found, direction: Floats | float, at: slice = slice(None)) -> None:
-        """Take over the other's answers where they go further in the given direction."""
-        better = (direction * (other.answer - self.answer[at]) > 0) | (
-            (self.status[at] != 0) & (other.status == 0)
-        )
-        self.answer[at][better] = other.answer[better]
-        self.status[at][better] = Status.OK
-        self.coef[at][better] = other.coef[better]
+    @classmethod
+    def of(cls, done: Searches) -> Found:
+        best = done.highest_value.argmax()
+        highest = done.highest_value[best], done.highest_coef[best]
+        return cls(done.answer, done.status, done.coef, *highest)
+
+    @classmethod
+    def highest_of(cls, done: Searches) -> Found:
+        """The one search with the greatest answer. Not all may have failed."""
+        found, one = cls.of(done), [np.nanargmax(done.answer)]
+        found.answer, found.status, found.coef = done.answer[one], done.status[one], done.coef[one]
+        return found
+
+    def note_highest(self, other: Found) -> None:
         if other.highest_value > self.highest_value:
             self.highest_value, self.highest_coef = other.highest_value, other.highest_coef
+
+    def replace(self, other: Found, at: slice, where: Mask | slice = slice(None)) -> None:
+        """Take over the other's searches, which correspond to those `at` here."""
+        self.answer[at][where] = other.answer[where]
+        self.status[at][where] = other.status[where]
+        self.coef[at][where] = other.coef[where]
+        self.note_highest(other)
+
+    def improve(self, other: Found, direction: Floats | float, at: slice = slice(None)) -> None:
+        """Take over the other's answers where they go further in the given direction."""
+        further = direction * (other.answer - self.answer[at]) > 0
+        self.replace(other, at, further | ((self.status[at] != 0) & (other.status == 0)))
 
 
 def search_maxima(
@@ -74,11 +92,7 @@ def _run(
     settings: Settings,
     answers_are_values: bool,
 ) -> Found:
-    done = search(problem, summit, rows, slice(None))
-    best = done.highest_value.argmax()
-    found = Found(
-        done.answer, done.status, done.coef, done.highest_value[best], done.highest_coef[best]
-    )
+    found = Found.of(search(problem, summit, rows, slice(None)))
     if not (problem.tau and found.status.any()):
         return found
     # Far out on the profile of separated data, a few rows with tiny variances carry all the

@@ -1,7 +1,8 @@
 """A penalised likelihood with its known maxima: the source of tests and profile limits.
 
-Firth's likelihood need not be concave. So every search sets out from each known maximum, and any
-higher point that a search meets is climbed and joins them. All is in working coefficients.
+Firth's likelihood need not be concave, with or without a constraint. So every search sets out from
+each known maximum, on a rugged likelihood from other starts too, and any higher point that it meets
+is climbed and joins the maxima. All is in working coefficients.
 """
 
 from __future__ import annotations
@@ -13,15 +14,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from firthc._core.problem import Point, Problem
+from firthc._core.problem import Point, Problem, Searches
 from firthc._errors import MultipleMaximaWarning, warn
 from firthc._searches import Found, search_limits, search_maxima
 from firthc._settings import Settings
-from firthc._starts import other_starts
+from firthc._starts import RUGGED_STARTS, is_rugged, random_starts, released_start, toggled_starts
 from firthc._typing import Floats
 
 # Two maxima are one if they are closer than this many standard errors.
 SAME_POINT = 1e-2
+# How often a limit may be moved outwards along a newly found branch.
+MAX_BRANCHES = 10
+# If the starts of a search end on more branches than this, twice as many again are tried.
+FEW_BRANCHES = 2
 
 
 @dataclass(slots=True)
@@ -31,20 +36,37 @@ class Surface:
     maxima: list[Point]  # highest first
     surpassed: bool = False  # whether a maximum above the fit's has turned up since
     _summits: list[Point] | None = None
+    _rugged: bool | None = None
+    _released: Floats | None = None
 
     @classmethod
-    def climb(cls, problem: Problem, start: Floats, settings: Settings) -> Surface:
-        """Fit from `start`, and from others as `settings.n_starts` asks."""
+    def climb(
+        cls, problem: Problem, start: Floats, settings: Settings, explore: bool = False
+    ) -> Surface:
+        """Fit from `start`, and from more if the settings ask or, with `explore`, it is rugged."""
         first = problem.fit(start, settings.max_iter, settings.tol, settings.threads)
         surface = cls(problem, settings, [first])
-        if settings.n_starts > 1 and problem.tau and not first.status:
-            for other in other_starts(problem, first, settings.n_starts - 1):
+        if not first.status and (explore or settings.n_starts > 1) and surface._extra_starts():
+            for other in surface._starts_from(first, 0):
                 surface._add_maximum(other)
         return surface
 
     @property
     def top(self) -> Point:
         return self.maxima[0]
+
+    def _extra_starts(self) -> int:
+        if self._rugged is None:
+            self._rugged = is_rugged(self.problem, self.top)
+        asked = self.settings.n_starts - 1 if self.problem.tau else 0
+        return max(asked, RUGGED_STARTS * self._rugged)
+
+    def _starts_from(self, point: Point, seed: int) -> Floats:
+        if self._released is None:
+            self._released = released_start(self.problem, self.top, self.settings.threads)
+        count = self._extra_starts()
+        chosen = np.vstack([self._released, toggled_starts(self.problem.rows, point)])[:count]
+        return np.vstack([chosen, random_starts(self.top, count - len(chosen), seed)])
 
     def _add_maximum(self, start: Floats) -> None:
         new = self.problem.fit(start, *self.settings[:3])
@@ -53,7 +75,7 @@ class Surface:
             # A tie to rounding leaves the earlier maximum on top.
             place = sum(known.value >= new.value - self._slack() for known in self.maxima)
             self.maxima = [*self.maxima[:place], new, *self.maxima[place:]]
-            self._summits = None
+            self._summits, self._rugged = None, True
 
     def _slack(self) -> float:
         """The most by which rounding and the tolerance can put a value above its maximum's."""
@@ -81,6 +103,27 @@ class Surface:
                 MultipleMaximaWarning,
             )
 
+    def _best_rival(
+        self, coef: Floats, rows: Floats, values: Floats, seed: int = 0
+    ) -> Found | None:
+        """The highest maximum with rows @ theta == values from starts other than `coef`."""
+
+        def search_from(starts: Floats) -> Searches:
+            repeated = np.tile(rows, (len(starts), 1, 1)), np.tile(values, (len(starts), 1))
+            return self.problem.constrained_maxima(self.top, *repeated, *self.settings[:3], starts)
+
+        point = self.problem.evaluate(coef, self.settings.threads)
+        starts = self._starts_from(self.top if point.status else point, 2 * seed)
+        done = search_from(np.vstack([starts, *(known.coef for known in self.maxima[1:])]))
+        if done.status.all():
+            return None
+        best = Found.highest_of(done)
+        if len(np.unique(done.answer[done.status == 0].round(3))) > FEW_BRANCHES:
+            more = search_from(random_starts(self.top, 2 * len(starts), 2 * seed + 1))
+            if not more.status.all():
+                best.improve(Found.highest_of(more), 1.0)
+        return best
+
     def _padded(self, rows: Floats) -> Floats:
         """Constraints on the columns' coefficients, extended to any further ones."""
         out = np.zeros((*rows.shape[:-1], self.problem.size))
@@ -88,14 +131,14 @@ class Surface:
         return out
 
     def statistics(self, rows: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """For each i, the likelihood-ratio statistic for rows[i] @ theta == values[i], and a status."""
+        """Likelihood-ratio statistics for each rows[i] @ theta == values[i], and their statuses."""
         rows = self._padded(rows)
 
         def search() -> Found:
-            first, *others = self.summits()
-            found = search_maxima(self.problem, first, rows, values, self.settings)
-            for summit in others:
-                found.improve(search_maxima(self.problem, summit, rows, values, self.settings), 1.0)
+            found = search_maxima(self.problem, self.summits()[0], rows, values, self.settings)
+            for i in range(len(rows) if self._extra_starts() else 0):
+                if rival := self._best_rival(found.coef[i], rows[i], values[i]):
+                    found.improve(rival, 1.0, slice(i, i + 1))
             return found
 
         found = self._settled(search)
@@ -109,13 +152,32 @@ class Surface:
         contrasts = self._padded(contrasts).repeat(2, axis=0)
         drop = chdtri(1, alpha) / 2
 
-        def search() -> Found:
+        def outwards_from(start: Point, which: slice = slice(None)) -> Found:
             level = self.top.value - drop
-            first, *others = [summit for summit in self.summits() if summit.value >= level]
-            found = search_limits(self.problem, first, contrasts, sides, level, self.settings)
+            return search_limits(
+                self.problem, start, contrasts[which], sides[which], level, self.settings
+            )
+
+        def follow_higher_branches(found: Found, i: int) -> None:
+            one = slice(i, i + 1)
+            for seed in range(0 if found.status[i] else MAX_BRANCHES):
+                rival = self._best_rival(found.coef[i], contrasts[one], found.answer[one], seed)
+                if not (rival and rival.answer[0] > self.top.value - drop + 10 * self.settings.tol):
+                    return
+                further = outwards_from(self.problem.evaluate(rival.coef[0], 1), one)
+                found.note_highest(rival)
+                found.replace(further, one)  # with NaN, if the higher branch cannot be followed
+                if further.status[0]:
+                    return
+
+        def search() -> Found:
+            first, *others = self.summits()
+            found = outwards_from(first)
             for summit in others:
-                more = search_limits(self.problem, summit, contrasts, sides, level, self.settings)
-                found.improve(more, sides)
+                if summit.value > self.top.value - drop:
+                    found.improve(outwards_from(summit), sides)
+            for i in range(len(sides) if self._extra_starts() else 0):
+                follow_higher_branches(found, i)
             return found
 
         found = self._settled(search)

@@ -72,6 +72,7 @@ cdef struct Batch:
     double tolerance
     const double* rows
     const double* values    # the constraints' values, or each limit's side
+    const double* starts    # may be NULL
     int constraints         # per search; zero for limits
     double level
     double* answer
@@ -90,8 +91,9 @@ cdef void search_task(void* context, Py_ssize_t index, int thread) noexcept nogi
     if interrupted(&solver.sweeper, 0):
         return
     if count:
-        status = constrained_maximum(&solver, &batch.summit, batch.rows + index * count * size,
-                                     batch.values + index * count, count, batch.tolerance)
+        status = constrained_maximum(
+            &solver, &batch.summit, batch.starts + index * size if batch.starts else NULL,
+            batch.rows + index * count * size, batch.values + index * count, count, batch.tolerance)
         batch.answer[index] = solver.point.value if status == OK else NAN
     else:
         status = find_limit(&solver, &batch.summit, batch.rows + index * size, batch.level,
@@ -199,12 +201,15 @@ cdef class Problem:
         return snapshot(solver, status)
 
     def constrained_maxima(self, Point summit not None, rows, values, int max_iter,
-                           double tolerance, int threads):
-        """For each i, the highest value with rows[i] @ theta == values[i]."""
+                           double tolerance, int threads, starts=None):
+        """For each i, the highest value with rows[i] @ theta == values[i], setting out from the
+        summit or from starts[i].
+        """
         cdef Batch batch
         count, batch.constraints = values.shape
         batch.rows = doubles(rows, values.size * self.model.size)
         batch.values = doubles(values, values.size)
+        batch.starts = doubles(starts, count * self.model.size)
         return self.search(&batch, count, summit, max_iter, tolerance, threads)
 
     def limits(self, Point summit not None, contrasts, sides, double level, int max_iter,

@@ -13,8 +13,9 @@ cdef struct Summit:
     double peak
 
 
-cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* rows,
-                                const double* values, int count, double tolerance) noexcept nogil
+cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* start,
+                                const double* rows, const double* values, int count,
+                                double tolerance) noexcept nogil
 cdef Status finish_test(Solver* solver, double top, double tolerance) noexcept nogil
 cdef Status find_limit(Solver* solver, const Summit* summit, const double* contrast, double level,
                        int side, double tolerance, double* limit) noexcept nogil

@@ -12,8 +12,8 @@ from firthc._core.native cimport IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SI
 from firthc._core.newton cimport Constraints, add_constraint, newton_step, tangent
 from firthc._core.objective cimport score, stride
 from firthc._core.solver cimport (
-    advance, arrive, ascend, begin, go_to, leave, maximise, model_error, propose, take_last_step,
-    too_noisy, try_step,
+    advance, arrive, ascend, begin, go_near, go_to, leave, maximise, model_error, propose,
+    take_last_step, too_noisy, try_step,
 )
 
 cdef enum:
@@ -158,9 +158,10 @@ cdef Status walk(Solver* solver, const Goal* goal) noexcept nogil:
     return ITERATION_LIMIT
 
 
-cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* rows,
-                                const double* values, int count, double tolerance) noexcept nogil:
-    """Leave the solver at the maximum with rows . theta = values.
+cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* start,
+                                const double* rows, const double* values, int count,
+                                double tolerance) noexcept nogil:
+    """Leave the solver at the maximum with rows . theta = values, from `start` if not NULL.
 
     The square root of the likelihood-ratio statistic is then within `tolerance`.
     """
@@ -170,7 +171,11 @@ cdef Status constrained_maximum(Solver* solver, const Summit* summit, const doub
         if not add_constraint(&solver.newton, rows + m * solver.model.size, values[m],
                               summit.information):
             return SINGULAR
-    cdef Status status = walk(solver, NULL) if propose(solver) else SINGULAR
+    cdef Status status = go_near(solver, start) if start else OK
+    if start and status == OK:
+        status = ascend(solver, ON_THE_RIDGE) if propose(solver) else SINGULAR
+    if status == OK:
+        status = walk(solver, NULL) if propose(solver) else SINGULAR
     return finish_test(solver, summit.value, tolerance) if status == OK else status
 
 

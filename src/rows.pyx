@@ -74,6 +74,12 @@ cdef class Rows:
         by_row = self.tiles.reshape(-1, self.data.k, TILE).transpose(0, 2, 1)
         return by_row.copy().reshape(-1, self.data.k)[:self.data.n]
 
+    def row(self, Py_ssize_t i):
+        return self.tiles.reshape(-1, self.data.k, TILE)[i // TILE, :, i % TILE].copy()
+
+    def column(self, int j):
+        return self.tiles.reshape(-1, self.data.k, TILE)[:, j].flatten()[:self.data.n]
+
     def replace(self, y, weights, offset):
         """The same columns with other per-row arrays."""
         return Rows(self.tiles, self.data.k, y, weights, offset)

@@ -44,6 +44,7 @@ cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, b
                          int threads) noexcept nogil
 cdef void begin(Solver* solver, const double* curvature) noexcept nogil
 cdef Status go_to(Solver* solver, const double* coef) noexcept nogil
+cdef Status go_near(Solver* solver, const double* coef) noexcept nogil
 cdef void leave(Solver* solver) noexcept nogil
 cdef Status try_step(Solver* solver, const double* step, double fraction) noexcept nogil
 cdef void arrive(Solver* solver) noexcept nogil

@@ -20,6 +20,7 @@ from firthc._core.sweep cimport lay_out_sweeper, stopped
 
 cdef enum:
     MAX_BACKTRACKS = 40
+    MAX_SHRINKS = 6
     SLOW_STEPS_PER_ESTIMATE = 3
 
 cdef double MAX_STRIDE = 1
@@ -87,6 +88,19 @@ cdef Status go_to(Solver* solver, const double* coef) noexcept nogil:
     cdef Status status = evaluate(&solver.model, &solver.point, &solver.sweeper)
     if status == OK:
         complete(solver)
+    return status
+
+
+cdef Status go_near(Solver* solver, const double* coef) noexcept nogil:
+    """As `go_to`, but shrink a start that is so extreme that the information is singular."""
+    cdef int j, attempt
+    cdef Status status = go_to(solver, coef)
+    for attempt in range(MAX_SHRINKS if status == SINGULAR else 0):
+        for j in range(solver.model.size):
+            solver.point.coef[j] *= 0.25 if attempt < MAX_SHRINKS - 1 else 0
+        status = go_to(solver, solver.point.coef)
+        if status != SINGULAR:
+            break
     return status
 
 
@@ -315,15 +329,8 @@ cdef void take_last_step(Solver* solver) noexcept nogil:
 
 cdef Status fit(Solver* solver, const double* start, double tolerance) noexcept nogil:
     """Find a maximum without constraints, to within `tolerance` standard errors."""
-    cdef int j, attempt
     begin(solver, NULL)
-    cdef Status status = go_to(solver, start)
-    for attempt in range(MAX_BACKTRACKS):
-        if status != SINGULAR:
-            break
-        for j in range(solver.model.size):
-            solver.point.coef[j] *= 0.25 if attempt < MAX_BACKTRACKS - 1 else 0
-        status = go_to(solver, solver.point.coef)
+    cdef Status status = go_near(solver, start)
     if status == OK and not propose(solver):
         status = SINGULAR
     while status == OK:

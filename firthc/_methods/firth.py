@@ -42,14 +42,15 @@ class Firth(Method):
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
         if self.tau == 0:
             return ML()._estimate(design, settings, start)
-        start = design.start if start is None else start
+        # A start of the caller's is taken to choose the maximum.
+        explore, start = start is None, design.start if start is None else start
         if not isinstance(self.tau, str):
-            surface = Surface.climb(Problem(design.rows, self.tau), start, settings)
+            surface = Surface.climb(Problem(design.rows, self.tau), start, settings, explore)
             return Estimate.at_top(surface, design)
 
         fits = WarmFits(lambda tau: Problem(design.rows, tau), start, settings)
         tau = minimise_on_grid(lambda tau: _aic(design.rows, tau, fits(tau), settings), TAU_GRID)
-        estimate = Firth(tau)._estimate(design, settings, fits.start)
+        estimate = Firth(tau)._estimate(design, settings, None if explore else fits.start)
         estimate.tuning = {"tau": tau}
         return estimate
 
