@@ -11,6 +11,7 @@ if importlib.util.find_spec("firthc._core.problem") is None:
         "`python -c` or `python -m`. To work on the source, see docs/development.md."
     )
 
+from firthc._compare import compare
 from firthc._errors import (
     AliasedError,
     ConvergenceWarning,
@@ -28,9 +29,12 @@ from firthc._separation import detect_separation
 
 if TYPE_CHECKING:
     from firthc import datasets as datasets
+    from firthc import plot as plot
+    from firthc import study as study
 
 __all__ = [
     "fit",
+    "compare",
     "detect_separation",
     "Result",
     "ML",

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +19,8 @@ from firthc._typing import Floats, Integers
 # in MERGE_RATIO. Hashing a row costs about as much as two passes over it.
 MIN_ROWS_TO_MERGE = 4000
 MERGE_RATIO = 4
+
+Value = TypeVar("Value")
 
 
 @dataclass(slots=True)
@@ -40,6 +44,13 @@ class Design:
     width: int  # the number of columns, aliased or not
     labels: Labels
     merged: Units | None = None
+    # What several methods need, so that comparing them computes it once.
+    _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    def shared(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
 
     @property
     def intercept(self) -> bool:

@@ -11,7 +11,7 @@ from firthc._design import Design
 from firthc._input.coding import as_table
 from firthc._input.columns import check_length, common_index, read_column, read_columns
 from firthc._input.sample import matrix_masks, refuse_missing
-from firthc._methods import Estimate
+from firthc._methods import Estimate, Method
 from firthc._typing import Floats
 
 _REMEDY = 'Fill them in, or fit with missing="drop" to get NaN for such rows.'
@@ -60,6 +60,9 @@ class Targets:
         return (
             self.design.per_unit(rows.link(coef, estimate.surface.settings.threads)) + self.offset
         )
+
+    def probability(self, method: Method, estimate: Estimate) -> Floats:
+        return method._probability(self.link(estimate), lambda: self.variance(estimate))
 
     def variance(self, estimate: Estimate) -> Floats:
         """The variance of each linear predictor."""

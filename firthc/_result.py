@@ -451,10 +451,9 @@ class Result:
         """
         check_choice("kind", kind, ("probability", "link"))
         targets = Targets.read(self._design, new, offset)
-        link = targets.link(self._estimate)
         if kind == "link":
-            return link
-        p = self._method._probability(link, lambda: targets.variance(self._estimate))
+            return targets.link(self._estimate)
+        p = targets.probability(self._method, self._estimate)
         if outside := np.count_nonzero((p < 0) | (p > 1)):
             warn(
                 f"King and Zeng's correction puts {plural(outside, 'prediction')} outside [0, 1]. "

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from firthc._core.problem import Problem
 from firthc._design import Design, build_design
 from firthc._errors import SeparationError, plural
 from firthc._input.sample import read_sample
@@ -99,7 +100,12 @@ def refuse_separation(design: Design) -> None:
 
 
 def is_separated(design: Design) -> bool:
-    return bool(_perfect_rows(_signed_rows(design)[0]).any())
+    return not _ml_converges(design) and bool(_perfect_rows(_signed_rows(design)[0]).any())
+
+
+def _ml_converges(design: Design) -> bool:
+    """Convergence proves that there is no separation, far faster than a linear programme."""
+    return not Problem(design.rows).fit(design.start, SUSPECT_ITERATIONS, 1e-4, 1).status
 
 
 def describe_separation(design: Design) -> Separation:

@@ -52,7 +52,7 @@ def result_state(design: Design, method: Method, estimate: Estimate) -> State:
         "labels": _fields(design.labels, "coding", "index"),
         "rows": _rows_state(design.rows),
         "merged": design.merged and _fields(design.merged),
-        "design": _fields(design, "rows", "labels", "merged"),
+        "design": _fields(design, "rows", "labels", "merged", "_shared"),
         "estimate": _fields(estimate, "surface") | {"status": int(estimate.status)},
         "settings": surface.settings._asdict(),
         "problem": {

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from firthc._errors import listing, plural
 from firthc._pvalues import format_pvalue
 from firthc._status import reason
-from firthc._table import html_grid, html_lines, text_grid
+from firthc._table import html_grid, html_lines, text_grid, wrapped
 
 if TYPE_CHECKING:
     from firthc._result import Result
@@ -33,8 +32,8 @@ class Summary:
     _below: list[str]
 
     def __repr__(self) -> str:
-        below = [part for line in self._below for part in textwrap.wrap(line, 88)]
-        return "\n".join([*self._above, "", *text_grid(self._header, self._cells), "", *below])
+        grid = text_grid(self._header, self._cells)
+        return "\n".join([*self._above, "", *grid, "", *wrapped(self._below)])
 
     def _repr_html_(self) -> str:
         grid = html_grid(self._header, self._cells)

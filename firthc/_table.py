@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import importlib.util
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -26,6 +27,12 @@ class Table:
         """The tables' rows, in turn."""
         parts = list(tables)
         return cls({name: np.concatenate([t[name] for t in parts]) for name in parts[0].columns})
+
+    @classmethod
+    def from_records(cls: type[_Table], rows: Sequence[Mapping[str, Any]]) -> _Table:
+        """From one dict for each row, with None where a row lacks a column."""
+        names = dict.fromkeys(name for row in rows for name in row)
+        return cls({name: [row.get(name) for row in rows] for name in names})
 
     @property
     def columns(self) -> list[str]:
@@ -91,6 +98,10 @@ def text_grid(header: Sequence[str], cells: Sequence[Sequence[str]]) -> list[str
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in rows
     ]
+
+
+def wrapped(lines: Iterable[str]) -> list[str]:
+    return [part for line in lines for part in textwrap.wrap(line, 88)]
 
 
 def html_grid(header: Sequence[str], cells: Sequence[Sequence[str]]) -> str:

@@ -51,3 +51,11 @@ cdef inline void add_scaled(double scale, const double* source, size_t count,
     cdef size_t j
     for j in range(count):
         out[j] += scale * source[j]
+
+
+cdef inline double absolute_sum(const double* values, int count) noexcept nogil:
+    cdef double total = 0
+    cdef int j
+    for j in range(count):
+        total += abs(values[j])
+    return total

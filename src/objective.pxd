@@ -13,6 +13,7 @@ cdef struct Model:
     const double* twins
     const double* precision
     double tau
+    double pseudo_extent    # the largest absolute entry of the pseudo-rows
     int size                # coefficients: data.k, and one more with twins
 
 
@@ -33,8 +34,8 @@ cdef struct Point:
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil
 cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil
-cdef double score(const Rows* rows, const double* coef, Sweeper* sweeper,
-                  double* out) noexcept nogil
+cdef double concave_part(const Model* model, const double* coef, Sweeper* sweeper, double* gradient,
+                         double* information, double* skew) noexcept nogil
 cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil
 cdef void begin_curvature(const Model* model, const Point* point, Sweeper* sweeper,
                           double* out) noexcept nogil

@@ -8,8 +8,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport isfinite, log, sqrt
 
 from firthc._core.linalg cimport (
-    add_cross, add_scaled, add_square, clear, copy, dot, factor_work_size, inverse_root, kernels,
-    squared_norms, transform,
+    absolute_sum, add_cross, add_scaled, add_square, clear, copy, dot, factor_work_size,
+    inverse_root, kernels, squared_norms, transform,
 )
 from firthc._core.native cimport INTERRUPTED, LINK_LIMIT, OK, SINGULAR, TILE, take
 from firthc._core.sweep cimport (
@@ -34,11 +34,12 @@ cdef struct Arguments:
     const double* step
     double* per_row
     int band
+    bint wants_information
 
 
 cdef inline Arguments arguments_at(const Rows* rows, const double* coef, const double* root,
                                    double* per_row) noexcept nogil:
-    return Arguments(rows, coef, root, NULL, NULL, per_row, 0)
+    return Arguments(rows, coef, root, NULL, NULL, per_row, 0, False)
 
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil:
@@ -93,7 +94,7 @@ cdef void add_twins(const Arguments* given, const Tile* tile, Scratch* scratch) 
 
 
 cdef void likelihood_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    """The log-likelihood, the score X' residual, and I."""
+    """The log-likelihood, the score X' residual, and if asked for, I."""
     cdef const Arguments* given = <const Arguments*>arguments
     scratch.running.sums[LOGLIK] += logistic_tile(given, tile, scratch)
     if given.per_row:
@@ -101,43 +102,58 @@ cdef void likelihood_step(const void* arguments, const Tile* tile, Scratch* scra
     if given.twins:
         add_twins(given, tile, scratch)
     kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
-    add_cross(tile.x, scratch.variance, tile.x, tile.rows, tile.k, scratch.work,
-              scratch.running.matrix)
+    if given.wants_information:
+        add_cross(tile.x, scratch.variance, tile.x, tile.rows, tile.k, scratch.work,
+                  scratch.running.matrix)
 
 
-cdef void add_rows(const Rows* rows, const double* twins, double* skew, int size, Point* point,
-                   Sweeper* sweeper) noexcept nogil:
-    cdef Arguments given = arguments_at(rows, point.coef, NULL, skew)
-    given.twins = twins
-    cdef Totals* totals = sweep(sweeper, rows, likelihood_step, &given, SYMMETRIC_MATRIX)
-    cdef int j, k = rows.k
-    point.value += totals.sums[LOGLIK]
-    add_scaled(1, totals.vectors, k, point.gradient)
-    for j in range(k):
-        add_scaled(1, totals.matrix + j * k, k, point.information + j * size)
-    if twins:
-        point.gradient[k] = totals.sums[TWIN_SCORE]
-        point.information[k * size + k] = totals.sums[TWIN_INFORMATION]
-        for j in range(k):
-            point.information[k * size + j] = totals.vectors[k + j]
-            point.information[j * size + k] = totals.vectors[k + j]
+cdef double add_rows(Arguments* given, int size, Sweeper* sweeper, double* gradient,
+                     double* information) noexcept nogil:
+    cdef Totals* totals = sweep(sweeper, given.rows, likelihood_step, given,
+                                SYMMETRIC_MATRIX if information else NO_MATRIX)
+    cdef int j, k = given.rows.k
+    add_scaled(1, totals.vectors, k, gradient)
+    if given.twins:
+        gradient[k] = totals.sums[TWIN_SCORE]
+    for j in range(k if information else 0):
+        add_scaled(1, totals.matrix + j * k, k, information + j * size)
+        if given.twins:
+            information[k * size + j] = information[j * size + k] = totals.vectors[k + j]
+            information[k * size + k] = totals.sums[TWIN_INFORMATION]
+    return totals.sums[LOGLIK]
+
+
+cdef double concave_part(const Model* model, const double* coef, Sweeper* sweeper, double* gradient,
+                         double* information, double* skew) noexcept nogil:
+    """All of the objective but Firth's penalty, and its gradient. The last two may be NULL, and
+    then the work is of order nk rather than nk^2.
+    """
+    cdef int j, size = model.size
+    cdef Arguments given = arguments_at(&model.data, coef, NULL, skew)
+    cdef double value = 0
+    clear(gradient, size)
+    if information:
+        clear(information, size * size)
+    if model.precision:
+        for j in range(size):
+            gradient[j] = -dot(model.precision + j * size, coef, size)
+        value = dot(coef, gradient, size) / 2
+        if information:
+            copy(model.precision, size * size, information)
+    given.twins, given.wants_information = model.twins, information != NULL
+    value += add_rows(&given, size, sweeper, gradient, information)
+    if model.pseudo.n:
+        given.rows, given.twins = &model.pseudo, NULL
+        value += add_rows(&given, size, sweeper, gradient, information)
+    return value
 
 
 cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil:
     """Fill in the point, but for Firth's share of the gradient, which a rejected step can spare."""
     cdef int j, size = model.size
     cdef double diagonal
-    point.value = 0
-    clear(point.gradient, size)
-    clear(point.information, size * size)
-    add_rows(&model.data, model.twins, point.skew if model.tau else NULL, size, point, sweeper)
-    if model.pseudo.n:
-        add_rows(&model.pseudo, NULL, NULL, size, point, sweeper)
-    if model.precision:
-        kernels.combine(model.precision, size, point.coef, point.work)
-        point.value -= dot(point.coef, point.work, size) / 2
-        add_scaled(-1, point.work, size, point.gradient)
-        add_scaled(1, model.precision, size * size, point.information)
+    point.value = concave_part(model, point.coef, sweeper, point.gradient, point.information,
+                               point.skew if model.tau else NULL)
     if stopped(sweeper):
         return INTERRUPTED
     if not (isfinite(point.value) and inverse_root(point.information, size, point.work, point.root)):
@@ -151,20 +167,6 @@ cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcep
                         * point.information[j * size + j] * diagonal * diagonal)
     point.value += point.penalty
     return OK
-
-
-cdef void score_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    scratch.running.sums[LOGLIK] += logistic_tile(<const Arguments*>arguments, tile, scratch)
-    kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
-
-
-cdef double score(const Rows* rows, const double* coef, Sweeper* sweeper,
-                  double* out) noexcept nogil:
-    """The log-likelihood, with its gradient in `out`: order nk work, where `evaluate` is nk^2."""
-    cdef Arguments given = arguments_at(rows, coef, NULL, NULL)
-    cdef Totals* totals = sweep(sweeper, rows, score_step, &given, NO_MATRIX)
-    copy(totals.vectors, rows.k, out)
-    return totals.sums[LOGLIK]
 
 
 cdef void penalty_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
@@ -256,10 +258,8 @@ cdef double stride(const Model* model, const Point* point, Sweeper* sweeper, con
                    double enough) noexcept nogil:
     """The stride of a step, or a bound on it if that is already below `enough`."""
     cdef Arguments given = arguments_at(&model.data, point.coef, NULL, NULL)
-    cdef int j, size = model.size
-    cdef double bound = 0
-    for j in range(size):
-        bound += abs(step[j])  # the working columns lie in [-1, 1]
+    cdef int size = model.size
+    cdef double bound = absolute_sum(step, size)  # the working columns lie in [-1, 1]
     if point.peak and bound > enough * STRIDE_UNIT:
         kernels.combine(point.information, size, step, point.work)
         bound = sqrt(point.peak * abs(dot(step, point.work, size)))

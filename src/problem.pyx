@@ -130,6 +130,7 @@ cdef class Problem:
         self.model.twins = doubles(twins, rows.data.n)
         if pseudo is not None:
             self.model.pseudo = pseudo.data
+            self.model.pseudo_extent = abs(pseudo.tiles).max()
         if precision is not None:
             # Copied with room to spare, since the kernels read past a matrix's end.
             self.precision = np.empty((self.model.size + 8, self.model.size))[:self.model.size]

@@ -7,10 +7,10 @@ out well often ends after one or two evaluations.
 
 from libc.math cimport INFINITY, NAN, sqrt
 
-from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
+from firthc._core.linalg cimport absolute_sum, add_scaled, clear, copy, dot, kernels
 from firthc._core.native cimport IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED
 from firthc._core.newton cimport Constraints, add_constraint, newton_step, tangent
-from firthc._core.objective cimport score, stride
+from firthc._core.objective cimport concave_part, stride
 from firthc._core.solver cimport (
     advance, arrive, ascend, begin, go_near, go_to, leave, maximise, model_error, propose,
     take_last_step, too_noisy, try_step,
@@ -24,7 +24,8 @@ cdef enum:
 
 cdef double MAX_TANGENT_STRIDE = 1.5
 # In standard errors: how near to their maximum the free coefficients are brought between moves
-# along the profile; the shortest move worth a rehearsal; and the correction that calls for another.
+# along the profile; the shortest move worth a rehearsal; and the correction that calls for another,
+# which is smaller where there is no Firth penalty to limit what a rehearsal can achieve.
 cdef double ON_THE_RIDGE = 0.5
 cdef double WORTH_REHEARSING = 0.7
 cdef double REHEARSE_AGAIN = 0.15
@@ -97,7 +98,7 @@ cdef void rehearse(Solver* solver, const Goal* goal, double length) noexcept nog
     for _ in range(MAX_REHEARSALS):
         for j in range(size):
             solver.step[j] = solver.point.coef[j] + move[j]
-        value = score(&solver.model.data, solver.step, &solver.sweeper, gradient)
+        value = concave_part(&solver.model, solver.step, &solver.sweeper, gradient, NULL, NULL)
         kernels.combine(solver.curvature, size, move, bend)
         value += (solver.point.penalty + dot(solver.point.penalty_gradient, move, size)
                   - dot(bend, move, size) / 2)
@@ -115,7 +116,7 @@ cdef void rehearse(Solver* solver, const Goal* goal, double length) noexcept nog
             add_scaled(local.crossing, solver.outwards, size, move)
             solver.newton.constraints.values[0] += goal.outwards * local.crossing
         length = sqrt(squared)
-        if length < REHEARSE_AGAIN:
+        if length < (REHEARSE_AGAIN if solver.model.tau else REHEARSE_AGAIN / 3):
             return
 
 
@@ -136,7 +137,7 @@ cdef Status walk(Solver* solver, const Goal* goal) noexcept nogil:
         add_scaled(1, solver.step, solver.model.size, solver.direction)
         fraction = MAX_TANGENT_STRIDE / max(MAX_TANGENT_STRIDE, stride(
             &solver.model, &solver.point, &solver.sweeper, solver.direction, MAX_TANGENT_STRIDE))
-        if fraction == 1 and solver.model.tau and length > WORTH_REHEARSING:
+        if fraction == 1 and length > WORTH_REHEARSING:
             rehearse(solver, goal, length)
         leave(solver)
         status = try_step(solver, solver.direction, fraction)
@@ -185,7 +186,7 @@ cdef Status finish_test(Solver* solver, double top, double tolerance) noexcept n
     cdef Status status = OK
     while status == OK:
         allowed = tolerance * max(1e-3, min(2.0, sqrt(2 * abs(top - ridge_value(solver)))))
-        if model_error(solver, solver.decrement) <= allowed:
+        if model_error(solver, solver.decrement, 0) <= allowed:
             status = maximise(solver, max(solver.decrement, sqrt(allowed)))
             break
         status = advance(solver)
@@ -204,7 +205,8 @@ cdef double distance_left(const Solver* solver, const Goal* goal,
 cdef bint close_enough(const Solver* solver, const Goal* goal, const Parabola* local,
                        double caution) noexcept nogil:
     """Whether the parabola's crossing is within the tolerance of the limit."""
-    return (caution * model_error(solver, distance_left(solver, goal, local))
+    cdef double reach = abs(local.crossing) * absolute_sum(solver.outwards, solver.model.size)
+    return (caution * model_error(solver, distance_left(solver, goal, local), reach)
             <= goal.tolerance * min(2.0, -local.slope * goal.unit))
 
 

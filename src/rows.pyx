@@ -1,7 +1,6 @@
 """Observations in tiles, for the Python layer."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN
 
 from firthc._core cimport design as core
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
@@ -157,19 +156,3 @@ def report(basis, coef, root):
     core.report(doubles(basis, k * k), k, doubles(coef, k), doubles(root, size * size), size,
                 data_of(params), data_of(errors))
     return params, errors
-
-
-def value_range(values):
-    """The least and the greatest value, or NaNs if one is not finite."""
-    cdef Py_ssize_t i, n = len(values)
-    cdef const double* data = doubles(values, n)
-    cdef double[4] low = [INFINITY, INFINITY, INFINITY, INFINITY]
-    cdef double[4] high = [-INFINITY, -INFINITY, -INFINITY, -INFINITY]
-    cdef bint finite = True
-    for i in range(n):
-        low[i & 3] = min(low[i & 3], data[i])
-        high[i & 3] = max(high[i & 3], data[i])
-        finite &= abs(data[i]) < INFINITY
-    if not finite:
-        return NAN, NAN
-    return min(low[0], low[1], low[2], low[3]), max(high[0], high[1], high[2], high[3])

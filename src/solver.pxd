@@ -50,7 +50,7 @@ cdef Status try_step(Solver* solver, const double* step, double fraction) noexce
 cdef void arrive(Solver* solver) noexcept nogil
 cdef bint propose(Solver* solver) noexcept nogil
 cdef void estimate_curvature(Solver* solver, int bands) noexcept nogil
-cdef double model_error(const Solver* solver, double length) noexcept nogil
+cdef double model_error(const Solver* solver, double length, double reach) noexcept nogil
 cdef Status advance(Solver* solver) noexcept nogil
 cdef Status ascend(Solver* solver, double tolerance) noexcept nogil
 cdef Status maximise(Solver* solver, double tolerance) noexcept nogil

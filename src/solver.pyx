@@ -7,7 +7,7 @@ the steps taken, and computed only when progress is slow or a maximum has to be 
 
 from libc.math cimport INFINITY, sqrt
 
-from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
+from firthc._core.linalg cimport absolute_sum, add_scaled, clear, copy, dot, kernels
 from firthc._core.native cimport (
     IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED, take,
 )
@@ -172,16 +172,20 @@ cdef void estimate_curvature(Solver* solver, int bands) noexcept nogil:
     solver.exact = bands == curvature_bands(&solver.model)
 
 
-cdef double model_error(const Solver* solver, double length) noexcept nogil:
-    """Twice the error to expect in the quadratic model's value, `length` standard errors away.
+cdef double model_error(const Solver* solver, double length, double reach) noexcept nogil:
+    """Twice the error to expect in the quadratic model's value, `length` standard errors away, after
+    the proposed step and a further one whose entries sum to `reach` in size.
 
-    In general the Hessian is trusted only to its size. Where Firth's penalty is mild, its error is
-    taken as twice the last surprise, plus a floor for the directions that the move did not probe,
-    plus a bound on how much the information can change over the step.
+    The information changes by no larger a share than the linear predictors do, which bounds the
+    third-order term. A mild Firth penalty adds twice the last surprise in its curvature, and a
+    floor for the directions that the move did not probe. A strong one is trusted only to its size.
     """
-    cdef double share = 1, peak = solver.point.peak
-    if 0 < solver.model.tau * peak <= 1 - CONCAVITY_MARGIN:
-        share = 2 * solver.surprise + 0.01 * solver.model.tau * peak + length * sqrt(peak) / 3
+    cdef double share = 1, tau = solver.model.tau, peak = solver.point.peak
+    if tau == 0:
+        reach += absolute_sum(solver.step, solver.model.size)
+        share = reach * max(1.0, solver.model.pseudo_extent) / 3
+    elif tau * peak <= 1 - CONCAVITY_MARGIN:
+        share = length * sqrt(peak) / 3 + 2 * solver.surprise + 0.01 * tau * peak
     return min(1.0, share) * length * length
 
 

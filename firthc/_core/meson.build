@@ -1,5 +1,5 @@
 cimported = ['linalg', 'sweep', 'design', 'objective', 'newton', 'solver', 'profile', 'workspace', 'rows']
-modules = cimported + ['problem', 'repeats']
+modules = cimported + ['problem', 'repeats', 'vectors']
 
 skeleton += fs.copyfile('__init__.py')
 foreach name : cimported + ['native', 'arrays']

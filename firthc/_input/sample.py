@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from firthc._core.rows import value_range
+from firthc._core.vectors import value_range
 from firthc._errors import check_choice, plural
 from firthc._input.coding import ArrayCoding, Coding, FrameCoding, check_width, read_matrix
 from firthc._input.columns import (

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from firthc._errors import listing
 from firthc._methods.base import Estimate, Method
 from firthc._methods.cauchy import Cauchy
@@ -54,3 +56,13 @@ def resolve_method(method: str | Method) -> Method:
 def method_name(method: Method) -> str:
     """The name by which `fit` knows the method, or else the call that makes it."""
     return next((name for name, known in METHODS.items() if known == method), repr(method))
+
+
+def resolve_methods(methods: Iterable[str | Method] | None) -> dict[str, Method]:
+    """Several methods by name; by default all ten."""
+    if methods is None:
+        return dict(METHODS)
+    listed = [methods] if isinstance(methods, (str, Method)) else list(methods)
+    if not listed:
+        raise ValueError("Choose at least one method.")
+    return {method_name(method): method for method in map(resolve_method, listed)}

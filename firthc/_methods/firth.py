@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from firthc._core.rows import Rows
 from firthc._design import Design
 from firthc._methods.base import Estimate, Method, check_positive
 from firthc._methods.ml import ML
-from firthc._methods.tuning import WarmFits, minimise_on_grid
+from firthc._methods.tuning import Tuner
 from firthc._settings import Settings
 from firthc._surface import Surface
 from firthc._typing import Floats
@@ -42,17 +43,21 @@ class Firth(Method):
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
         if self.tau == 0:
             return ML()._estimate(design, settings, start)
-        # A start of the caller's is taken to choose the maximum.
-        explore, start = start is None, design.start if start is None else start
-        if not isinstance(self.tau, str):
-            surface = Surface.climb(Problem(design.rows, self.tau), start, settings, explore)
-            return Estimate.at_top(surface, design)
+        if isinstance(self.tau, str):
+            return _tuned(design, settings, start)
+        problem = Problem(design.rows, self.tau)
+        if start is not None:  # which chooses the maximum, so no others are sought unasked
+            return Estimate.at_top(Surface.climb(problem, start, settings), design)
+        climb = partial(Surface.climb, problem, design.start, settings, explore=True)
+        return Estimate.at_top(design.shared((self.tau, settings), climb), design)
 
-        fits = WarmFits(lambda tau: Problem(design.rows, tau), start, settings)
-        tau = minimise_on_grid(lambda tau: _aic(design.rows, tau, fits(tau), settings), TAU_GRID)
-        estimate = Firth(tau)._estimate(design, settings, None if explore else fits.start)
-        estimate.tuning = {"tau": tau}
-        return estimate
+
+def _tuned(design: Design, settings: Settings, start: Floats | None) -> Estimate:
+    problem, aic = partial(Problem, design.rows), partial(_aic, design.rows, settings.threads)
+    tau = Tuner(problem, aic, design.start if start is None else start, settings).minimise(TAU_GRID)
+    estimate = Firth(tau)._estimate(design, settings, start)
+    estimate.tuning = {"tau": tau}
+    return estimate
 
 
 def intercept_excess(top: Point) -> float:
@@ -73,9 +78,7 @@ def augmented(rows: Rows, tau: float, coef: Floats, root: Floats, threads: int) 
     return Problem(rows.replace(rows.y, weights, rows.offset)).evaluate(coef, threads)
 
 
-def _aic(rows: Rows, tau: float, top: Point, settings: Settings) -> float:
-    if top.status:
-        return np.inf
+def _aic(rows: Rows, threads: int, tau: float, top: Point) -> float:
     loglik = top.value + 2 * tau * np.log(top.root.diagonal()).sum()
-    root = augmented(rows, tau, top.coef, top.root, settings.threads).root
+    root = augmented(rows, tau, top.coef, top.root, threads).root
     return -2 * loglik + 2 * np.vdot(root @ top.information, root)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from firthc._core.vectors import unit_moments, value_range
 from firthc._design import Design
 from firthc._typing import Floats
 
@@ -23,6 +25,10 @@ class ColumnFacts(NamedTuple):
 
 
 def describe_columns(design: Design, threads: int) -> ColumnFacts:
+    return design.shared("columns", lambda: _describe_columns(design, threads))
+
+
+def _describe_columns(design: Design, threads: int) -> ColumnFacts:
     rows = design.rows.replace(design.rows.y, None, None)
     total, weights = design.totals()[0], design.rows.weights
     if total <= 1:
@@ -32,24 +38,19 @@ def describe_columns(design: Design, threads: int) -> ColumnFacts:
         )
     used = slice(None) if weights is None else weights > 0
     weights = None if weights is None else weights[used]
+    recipes = np.ascontiguousarray(design.to_working(np.eye(rows.k)).T)
+    centres = recipes[:, 0] * design.intercept
+    recipes[:, 0] -= centres
     facts = np.zeros((4, rows.k))
-    for j, recipe in enumerate(design.to_working(np.eye(rows.k)).T):
-        centre = recipe[0] if design.intercept else 0.0
-        recipe = recipe.copy()
-        recipe[0] -= centre
+    for j, recipe in enumerate(recipes):
         values = rows.link(recipe, threads)[used]
-        low, high = values.min(), values.max()
-        facts[0, j] = centre + low
+        low, high = value_range(values)
+        facts[0, j] = centres[j] + low
         if high - low > ROUNDING * max(-low, high):
-            values -= low
-            values /= high - low
-            weighted = values if weights is None else weights * values
-            mean = weighted.sum() / total
-            two_valued = (values * (1 - values)).max() < ROUNDING
-            values -= mean
-            squares = (values**2 if weights is None else weights * values**2).sum()
-            facts[0, j] += mean * (high - low)
-            facts[1:, j] = np.sqrt(squares / (total - 1)) * (high - low), high - low, two_valued
+            first, squares, inside = unit_moments(values, weights, low, high)
+            facts[0, j] += first / total * (high - low)
+            sd = math.sqrt(squares / (total - 1)) * (high - low)
+            facts[1:, j] = sd, high - low, inside < ROUNDING
     return ColumnFacts(facts[0], facts[1], facts[2], facts[3] > 0)
 
 

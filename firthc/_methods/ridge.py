@@ -12,15 +12,18 @@ from firthc._design import Design
 from firthc._methods.base import Estimate, Method, check_positive, require_both_outcomes
 from firthc._methods.ml import ML
 from firthc._methods.priors import describe_columns, null_start
-from firthc._methods.tuning import WarmFits, minimise_on_grid
+from firthc._methods.tuning import Tuner
 from firthc._settings import Settings
 from firthc._surface import Surface
 from firthc._typing import Floats
 
 # Penalties as multiples of the information in one standardised column. The grid is closest where
-# the shrinkage changes most. At INFINITE, the slopes are zero to working precision.
-GRID = 10.0 ** np.r_[6, 4, 3, np.arange(2, -3.1, -0.5), -4:-11:-1]
+# the shrinkage changes most. If AIC is still falling at its top, where the slopes are a
+# ten-thousandth of their size, the choice is infinite. At INFINITE they are zero to rounding.
+GRID = 10.0 ** np.r_[4, 3, 2, np.arange(1.5, -3.1, -0.5), -4:-11:-1]
 INFINITE = 1e20
+# A penalty that removes fewer degrees of freedom than this leaves nearly maximum likelihood.
+NEGLIGIBLE_DF = 0.1
 
 
 @dataclass(frozen=True)
@@ -51,37 +54,48 @@ class Ridge(Method):
         if self.penalty == 0:
             return ML()._estimate(design, settings, start)
         require_both_outcomes(design, "Ridge regression")
-        standardised = describe_columns(design, settings.threads).sd[:, None] * design.basis
-        unit_precision = standardised.T @ standardised
-        total, events = design.totals()
-        information = (events + 0.5) * (total - events + 0.5) / total
-        infinite = INFINITE * information
-
-        def problem(penalty: float) -> Problem:
-            return Problem(design.rows, precision=min(penalty, infinite) * unit_precision)
-
-        def aic(penalty: float) -> float:
-            return _aic(fits(penalty), penalty * unit_precision)
-
-        fits = WarmFits(problem, null_start(design) if start is None else start, settings)
+        family = _Family(design, settings.threads)
+        start = null_start(design) if start is None else start
         if isinstance(self.penalty, str):
-            at_infinity = aic(infinite)
-            penalty = minimise_on_grid(aic, information * GRID)
-            if penalty > information * GRID[1] and not aic(penalty) < at_infinity:
-                penalty = math.inf
+            tuner = Tuner(family.problem, family.aic, start, settings)
+            penalty, start = family.choose(tuner), tuner.start
         else:
             penalty = float(self.penalty)
-        estimate = Estimate.at_top(Surface.climb(problem(penalty), fits.start, settings), design)
-        estimate.tuning = {"penalty": penalty} if self.penalty == "aic" else {}
-        slopes = slice(design.intercept, None)
-        if penalty == math.inf and standardised[slopes].any(axis=1).all():
-            estimate.coef[slopes] = 0
+        estimate = Estimate.at_top(Surface.climb(family.problem(penalty), start, settings), design)
+        if self.penalty == "aic":
+            estimate.tuning = {"penalty": penalty}
+        if penalty == math.inf and family.shrinks_every_slope:
+            estimate.coef[design.intercept :] = 0
         return estimate
 
 
-def _aic(top: Point, precision: Floats) -> float:
-    if top.status:
-        return math.inf
-    loglik = top.value + top.coef @ precision @ top.coef / 2
-    # I = V^-1 - precision, so tr(I V) = k - tr(precision V).
-    return -2 * loglik + 2 * (len(precision) - np.vdot(top.root @ precision, top.root))
+class _Family:
+    """One design under every penalty."""
+
+    def __init__(self, design: Design, threads: int) -> None:
+        sd = describe_columns(design, threads).sd
+        standardised = sd[:, None] * design.basis
+        total, events = design.totals()
+        self.rows = design.rows
+        self.unit_precision = standardised.T @ standardised
+        self.information = (events + 0.5) * (total - events + 0.5) / total
+        self.shrinks_every_slope = sd[design.intercept :].all()
+        self.df_removed = math.inf  # by the last penalty scored
+
+    def precision(self, penalty: float) -> Floats:
+        return min(penalty, INFINITE * self.information) * self.unit_precision
+
+    def problem(self, penalty: float) -> Problem:
+        return Problem(self.rows, precision=self.precision(penalty))
+
+    def aic(self, penalty: float, top: Point) -> float:
+        precision = self.precision(penalty)
+        loglik = top.value + top.coef @ precision @ top.coef / 2
+        # I = V^-1 - precision, so tr(I V) = k - tr(precision V).
+        self.df_removed = np.vdot(top.root @ precision, top.root)
+        return -2 * loglik + 2 * (len(precision) - self.df_removed)
+
+    def choose(self, tuner: Tuner) -> float:
+        grid = self.information * GRID
+        penalty = tuner.minimise(grid, lambda: self.df_removed < NEGLIGIBLE_DF)
+        return math.inf if penalty == grid[0] else penalty

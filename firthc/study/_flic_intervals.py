@@ -1,0 +1,76 @@
+"""Wald, jackknife and bootstrap intervals for FLIC's intercept."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from firthc._errors import check_alpha
+from firthc._methods import Flic
+from firthc._resampling import resample
+from firthc._table import Table
+from firthc._threads import positive_integer
+from firthc._typing import Floats
+from firthc.study._engine import Averager, Dataset, Plan, as_list, records, simulate
+from firthc.study._scenario import Scenario
+
+KINDS = ("wald", "jackknife", "bootstrap")
+MEASURES = ("coverage", "length", "power", "failed_resamples")
+
+
+def flic_intervals(
+    scenarios: Scenario | Iterable[Scenario],
+    n_datasets: int = 1000,
+    *,
+    n_resamples: int = 200,
+    alpha: float = 0.05,
+    keep_separated: bool = False,
+    seed: int = 0,
+    n_workers: int | None = None,
+    progress: bool | None = None,
+) -> Table:
+    """Coverage, length and power of three kinds of `interval` for FLIC's intercept.
+
+    The table and the arguments are as for `run`. Each data set takes n + `n_resamples` fits.
+    """
+    check_alpha(alpha)
+    listed, measure = (
+        as_list(scenarios),
+        _Measure(alpha, positive_integer(n_resamples, "n_resamples")),
+    )
+    measured = simulate(
+        Plan(listed, measure, seed, keep_separated), n_datasets, n_workers, progress
+    )
+    rows = []
+    for scenario, values in zip(listed, measured, strict=True):
+        averager = Averager(len(values))
+        for kind, own in zip(KINDS, values.swapaxes(0, 1), strict=True):
+            measures = dict(zip(MEASURES, averager.mean(own).T, strict=True))
+            rows += records(scenario, measures, int(np.isfinite(own[:, 0]).sum()), interval=kind)
+    return Table.from_records(rows)
+
+
+@dataclass
+class _Measure:
+    alpha: float
+    n_resamples: int
+
+    def __call__(self, data: Dataset) -> Floats:
+        out = np.full((len(KINDS), len(MEASURES)), np.nan)
+        if (result := data.fit(Flic())) is None:
+            return out
+        seed = int(data.rng.integers(2**63))
+        for row, kind in zip(out, KINDS, strict=True):
+            if kind == "wald":
+                (lower, upper), failed = result.conf_int(self.alpha, kind)[0], 0
+            else:
+                refits = resample(
+                    data.design, Flic(), result._estimate, kind, self.n_resamples, seed
+                )
+                (lower, upper), failed = refits.conf_int(self.alpha)[0], refits.n_failed
+            if lower <= upper:
+                covers = lower <= data.scenario.intercept <= upper
+                row[:] = covers, upper - lower, lower > 0 or upper < 0, failed
+        return out
