@@ -25,16 +25,21 @@ from firthc._errors import (
 from firthc._fit import fit
 from firthc._methods import ML, Cauchy, Firth, Flac, Flic, KingZeng, LogF, Ridge
 from firthc._result import Result
+from firthc._scan import scan, scan_blocks
 from firthc._separation import detect_separation
 
 if TYPE_CHECKING:
+    from firthc import compat as compat
     from firthc import datasets as datasets
     from firthc import plot as plot
+    from firthc import sklearn as sklearn
     from firthc import study as study
 
 __all__ = [
     "fit",
     "compare",
+    "scan",
+    "scan_blocks",
     "detect_separation",
     "Result",
     "ML",

@@ -108,7 +108,8 @@ def build_design(sample: Sample, drop_aliased: bool, threads: int) -> Design:
         raise ValueError("Some values are too large to subtract without overflow. Rescale them.")
     design = Design(*prepared, width, labels, merged)
     if len(design.kept) < width and not (drop_aliased and design.kept):
-        raise AliasedError(_explain_aliased(sample, design))
+        remedy = 'Remove them, or pass aliased="drop" to get NaN for them.'
+        raise AliasedError(_explain_aliased(sample, design), remedy)
     return design
 
 
@@ -119,8 +120,7 @@ def _explain_aliased(sample: Sample, design: Design) -> str:
     too_wide = f"There are more columns ({len(names):,}) than rows ({rows:,}). "
     return (
         f"{too_wide if len(names) > rows else ''}These columns are constant, or aliased with "
-        f"(linear combinations of) earlier ones: {listing(aliased)}. "
-        'Remove them, or pass aliased="drop" to get NaN for them.'
+        f"(linear combinations of) earlier ones: {listing(aliased)}."
     )
 
 

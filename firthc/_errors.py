@@ -11,11 +11,22 @@ from types import FrameType, ModuleType
 from typing import Any
 
 
-class AliasedError(ValueError):
+class _DataError(ValueError):
+    """Raised with a cause and a remedy, so that other entry points can offer their own remedy."""
+
+    @property
+    def cause(self) -> str:
+        return self.args[0]
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
+
+
+class AliasedError(_DataError):
     """Some columns are constant, or combinations of earlier ones."""
 
 
-class NoEstimateError(ValueError):
+class NoEstimateError(_DataError):
     """The chosen method has no finite estimate for these data."""
 
 

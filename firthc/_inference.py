@@ -7,9 +7,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from firthc._errors import ConvergenceWarning, listing, warn
+from firthc._core.problem import Point
+from firthc._errors import ConvergenceWarning, MultipleMaximaWarning, listing, warn
 from firthc._methods import Estimate
 from firthc._status import reason
+from firthc._surface import Surface
 from firthc._typing import Floats
 
 # Names the searches at some positions, for a warning.
@@ -37,7 +39,9 @@ def ratio_statistics(estimate: Estimate, rows: Floats, values: Floats, names: De
     """For each i, the likelihood-ratio statistic for rows[i] @ theta == values[i]."""
     if estimate.status or not len(rows):
         return np.full(len(rows), np.nan)
+    top = estimate.surface.top
     statistics, status = estimate.surface.statistics(rows, values)
+    _warn_if_surpassed(estimate.surface, top)
     _warn_of_failures("likelihood-ratio test", status, names)
     return statistics
 
@@ -45,9 +49,21 @@ def ratio_statistics(estimate: Estimate, rows: Floats, values: Floats, names: De
 def profile_limits(estimate: Estimate, contrasts: Floats, alpha: float, names: Describe) -> Floats:
     if estimate.status or not len(contrasts):
         return np.full((len(contrasts), 2), np.nan)
+    top = estimate.surface.top
     limits, status = estimate.surface.limits(contrasts, alpha)
+    _warn_if_surpassed(estimate.surface, top)
     _warn_of_failures("profile limit", status.max(axis=1), names)
     return limits
+
+
+def _warn_if_surpassed(surface: Surface, former_top: Point) -> None:
+    if surface.top is not former_top:
+        warn(
+            "The penalised likelihood has several maxima, and one is higher than this fit's by "
+            f"{surface.top.value - former_top.value:.3g}. Tests and limits now refer to that one, "
+            "but the estimates do not. Fit again with a larger n_starts=, such as 20.",
+            MultipleMaximaWarning,
+        )
 
 
 def _warn_of_failures(what: str, status: Floats, names: Describe) -> None:

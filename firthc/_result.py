@@ -292,15 +292,18 @@ class Result:
             return self._bse
         return self._widen(np.hypot.reduce(self._spread(cov, groups), axis=0, initial=0))
 
-    def _statistics(self, kind: str, errors: Floats) -> Floats:
+    def _ratio_statistics(self, positions: Integers) -> Floats:
         def compute(needed: Integers) -> Floats:
             rows, zeros = self._design.basis[self._places[needed], None], np.zeros((len(needed), 1))
             return inference.ratio_statistics(self._estimate, rows, zeros, self._describe(needed))
 
+        return self._kept("statistics", positions, compute, ())
+
+    def _statistics(self, kind: str, errors: Floats) -> Floats:
         statistics = (self._params / errors) ** 2
         if kind == "profile":
             positions = np.flatnonzero(self._profiled(self._positions(None)))
-            statistics[positions] = self._kept("statistics", positions, compute, ())
+            statistics[positions] = self._ratio_statistics(positions)
         return statistics
 
     @property

@@ -96,7 +96,7 @@ def detect_separation(
 
 def refuse_separation(design: Design) -> None:
     if separation := describe_separation(design):
-        raise SeparationError(f'{separation} Use method="firth" or "flac" for finite estimates.')
+        raise SeparationError(str(separation), 'Use method="firth" or "flac" for finite estimates.')
 
 
 def is_separated(design: Design) -> bool:
@@ -146,7 +146,7 @@ def _signed_rows(design: Design) -> tuple[Floats, np.ndarray, Floats]:
     return _unit_rows(signed), np.concatenate([events, others]), scale
 
 
-def _minimise(cost: Floats, rows: Floats, floors: Floats, **extra: Any) -> Floats | None:
+def minimise(cost: Floats, rows: Floats, floors: Floats, **extra: Any) -> Floats | None:
     """Minimise cost' x subject to rows @ x[:k] >= floors, or return None if that cannot hold."""
     from scipy.optimize import linprog
 
@@ -180,7 +180,7 @@ def _perfect_rows(signed: Floats) -> Mask:
     perfect = np.zeros(len(signed), bool)
     while not perfect.all():
         rest = signed[~perfect]
-        direction = _minimise(-rest.sum(axis=0), rest, np.zeros(len(rest)), bounds=(-1, 1))
+        direction = minimise(-rest.sum(axis=0), rest, np.zeros(len(rest)), bounds=(-1, 1))
         if direction is None:
             raise RuntimeError("The linear programme that tests for separation failed.")
         strict = rest @ direction > STRICT_MARGIN
@@ -202,7 +202,7 @@ def _sparse_direction(
 
     def smallest(allowed: Mask) -> Floats | None:
         bounds = [(None, None)] * k + [(0, None if each else 0) for each in allowed]
-        found = _minimise(
+        found = minimise(
             cost, signed, 1.0 * perfect, A_ub=absolute, b_ub=np.zeros(2 * k), bounds=bounds
         )
         if found is None:

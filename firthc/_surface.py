@@ -15,7 +15,6 @@ import numpy as np
 from scipy.special import chdtri
 
 from firthc._core.problem import Point, Problem, Searches
-from firthc._errors import MultipleMaximaWarning, warn
 from firthc._searches import Found, search_limits, search_maxima
 from firthc._settings import Settings
 from firthc._starts import RUGGED_STARTS, is_rugged, random_starts, released_start, toggled_starts
@@ -96,12 +95,6 @@ class Surface:
             if self.top is top:
                 return found
             self.surpassed = True
-            warn(
-                "The penalised likelihood has several maxima, and one is higher than this fit's by "
-                f"{self.top.value - top.value:.3g}. Tests and limits now refer to that one, but "
-                "the estimates do not. Fit again with a larger n_starts=, such as 20.",
-                MultipleMaximaWarning,
-            )
 
     def _best_rival(
         self, coef: Floats, rows: Floats, values: Floats, seed: int = 0

@@ -10,6 +10,7 @@ install_subdir(
     '_methods/__pycache__',
     '_scan/__pycache__',
     'compat/__pycache__',
+    'compat/_startup/__pycache__',
     'datasets/__pycache__',
     'study/__pycache__',
   ],
@@ -17,5 +18,14 @@ install_subdir(
 
 # Cython finds a module's name and its cimports from the package around it, so the sources are
 # copied into a skeleton of the package in the build directory.
-skeleton = [fs.copyfile('__init__.py')]
+skeleton = [fs.copyfile('__init__.py'), fs.copyfile('cython_api.pxd')]
 subdir('_core')
+
+py.extension_module(
+  'cython_api',
+  cython.process(fs.copyfile(core_sources / 'cython_api.pyx')),
+  c_args: module_flags,
+  dependencies: native,
+  install: true,
+  subdir: 'firthc',
+)

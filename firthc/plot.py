@@ -157,7 +157,12 @@ def predictions(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
             units = result._design.units
             share = units.y if outcome else 1 - units.y
             boxes.append(
-                _box(Targets.read(result._design, None, None).probability(result.method, result._estimate), share * (1 if units.weights is None else units.weights))
+                _box(
+                    Targets.read(result._design, None, None).probability(
+                        result.method, result._estimate
+                    ),
+                    share * (1 if units.weights is None else units.weights),
+                )
             )
         drawn = ax.bxp(
             boxes,

@@ -52,7 +52,6 @@ cdef enum Status:
     IMPRECISE = 4
     NOT_FINITE = 5
     INTERRUPTED = 6
-    OUT_OF_MEMORY = 7
 
 
 # One allocation cut into arrays. Lay the arrays out twice: first with no memory, to add up the

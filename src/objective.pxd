@@ -51,3 +51,7 @@ cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root,
 
 cdef inline int curvature_bands(const Model* model) noexcept nogil:
     return model.size // 2 + 1
+
+
+cdef inline Model firth_model(Rows data, double tau) noexcept nogil:
+    return Model(data, Rows(NULL, 0, data.k, NULL, NULL, NULL), NULL, NULL, tau, 0, data.k)

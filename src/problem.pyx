@@ -6,7 +6,7 @@ from libc.math cimport NAN
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
 from firthc._core.linalg cimport add_scaled, clear, copy
 from firthc._core.native cimport MAX_THREADS, OK, Status, run_tasks, take
-from firthc._core.objective cimport Model
+from firthc._core.objective cimport Model, firth_model
 from firthc._core.profile cimport Summit, constrained_maximum, find_limit
 from firthc._core.rows cimport Rows
 from firthc._core.solver cimport Solver, begin, estimate_curvature, fit, go_to, lay_out_solver
@@ -33,9 +33,8 @@ cdef class Point:
     """
 
     cdef readonly int status, iterations, passes
-    cdef readonly double value, penalty, peak
-    cdef readonly object coef, evaluated_coef, information, root, penalty_gradient
-    cdef object curvature
+    cdef readonly double value, evaluated_loglik, penalty, peak
+    cdef readonly object coef, evaluated_coef, information, root, penalty_gradient, curvature
 
     cdef Summit summit(self, int size) except *:
         return Summit(doubles(self.coef, size), self.value, self.penalty,
@@ -49,6 +48,7 @@ cdef Point snapshot(const Solver* solver, Status status):
     point.status, point.iterations, point.passes = status, solver.iterations, solver.passes
     point.value, point.peak = solver.point.value if status == OK else NAN, solver.point.peak
     point.penalty = solver.point.penalty
+    point.evaluated_loglik = solver.point.value - point.penalty
     point.coef = point.evaluated_coef = new_vector(size, solver.point.coef)
     point.information = new_matrix(size, size, solver.point.information)
     point.root = new_matrix(size, size, solver.point.root)
@@ -124,9 +124,8 @@ cdef class Problem:
         if pseudo is not None and pseudo.data.k != k:
             raise TypeError("the pseudo-rows must have the data's columns")
         self.rows, self.pseudo, self.twins = rows, pseudo, twins
-        self.model.data = rows.data
-        self.model.tau = tau
-        self.model.size = k + (twins is not None)
+        self.model = firth_model(rows.data, tau)
+        self.model.size += twins is not None
         self.model.twins = doubles(twins, rows.data.n)
         if pseudo is not None:
             self.model.pseudo = pseudo.data
@@ -170,10 +169,11 @@ cdef class Problem:
         cdef Status status
         cdef Workspace workspace = self.open(&solver, 1, threads, max_iter)
         with nogil:
-            status = fit(solver, coef, tolerance)
+            status = fit(solver, coef, NULL, tolerance)
         workspace.close()
         cdef Point top = snapshot(solver, status)
         if status == OK:
+            top.evaluated_loglik -= solver.decrement ** 2 / 2
             top.evaluated_coef = new_vector(self.model.size, solver.point.coef)
             add_scaled(-1, solver.step, self.model.size, data_of(top.evaluated_coef))
         return top

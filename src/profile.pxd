@@ -1,18 +1,20 @@
-from firthc._core.native cimport Status
+from firthc._core.native cimport Arena, Status
 from firthc._core.solver cimport Solver
 
 
 # A local maximum, from which tests and limits set out.
 cdef struct Summit:
-    const double* coef
+    double* coef
     double value
     double penalty
-    const double* information
-    const double* curvature
-    const double* penalty_gradient
+    double* information
+    double* curvature
+    double* penalty_gradient
     double peak
 
 
+cdef void lay_out_summit(Summit* summit, Arena* arena, int size) noexcept nogil
+cdef void remember(const Solver* solver, Summit* summit) noexcept nogil
 cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* start,
                                 const double* rows, const double* values, int count,
                                 double tolerance) noexcept nogil

@@ -8,7 +8,9 @@ out well often ends after one or two evaluations.
 from libc.math cimport INFINITY, NAN, sqrt
 
 from firthc._core.linalg cimport absolute_sum, add_scaled, clear, copy, dot, kernels
-from firthc._core.native cimport IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED
+from firthc._core.native cimport (
+    IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED, take,
+)
 from firthc._core.newton cimport Constraints, add_constraint, newton_step, tangent
 from firthc._core.objective cimport concave_part, stride
 from firthc._core.solver cimport (
@@ -70,6 +72,24 @@ cdef inline Parabola local_profile(Solver* solver, const Goal* goal) noexcept no
 cdef inline double position(const Solver* solver, int constraint) noexcept nogil:
     cdef int size = solver.model.size
     return dot(solver.newton.constraints.rows + constraint * size, solver.point.coef, size)
+
+
+cdef void lay_out_summit(Summit* summit, Arena* arena, int size) noexcept nogil:
+    summit.coef = take(arena, size)
+    summit.information = take(arena, size * size)
+    summit.curvature = take(arena, size * size)
+    summit.penalty_gradient = take(arena, size)
+
+
+cdef void remember(const Solver* solver, Summit* summit) noexcept nogil:
+    """Keep the current point as a summit."""
+    cdef int size = solver.model.size
+    copy(solver.point.coef, size, summit.coef)
+    copy(solver.point.information, size * size, summit.information)
+    copy(solver.curvature, size * size, summit.curvature)
+    copy(solver.point.penalty_gradient, size, summit.penalty_gradient)
+    summit.value, summit.penalty = solver.point.value, solver.point.penalty
+    summit.peak = solver.point.peak
 
 
 cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:

@@ -11,6 +11,7 @@ cdef struct Solver:
     Sweeper sweeper
     Newton newton
     int max_iter
+    bint certifies          # whether a maximum is proven to be one; true unless switched off
 
     double* curvature       # the running estimate of minus the Hessian of Firth's penalty
     bint exact              # whether it is exact at `point`
@@ -55,5 +56,6 @@ cdef Status advance(Solver* solver) noexcept nogil
 cdef Status ascend(Solver* solver, double tolerance) noexcept nogil
 cdef Status maximise(Solver* solver, double tolerance) noexcept nogil
 cdef void take_last_step(Solver* solver) noexcept nogil
-cdef Status fit(Solver* solver, const double* start, double tolerance) noexcept nogil
+cdef Status fit(Solver* solver, const double* start, const double* curvature,
+                double tolerance) noexcept nogil
 cdef bint too_noisy(const Solver* solver) noexcept nogil

@@ -54,7 +54,7 @@ cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, b
     solver.shifts = take(arena, size)
     solver.image = take(arena, size)
     solver.misfit = take(arena, size)
-    solver.passes = 0
+    solver.passes, solver.certifies = 0, True
 
 
 cdef void begin(Solver* solver, const double* curvature) noexcept nogil:
@@ -306,7 +306,8 @@ cdef Status maximise(Solver* solver, double tolerance) noexcept nogil:
         status = ascend(solver, tolerance)
         if status != OK:
             return status
-        if not solver.exact and safely_concave(solver):
+        if not solver.exact and (not solver.certifies and not solver.damped
+                                 or safely_concave(solver)):
             break
         if stopped(&solver.sweeper):
             return INTERRUPTED
@@ -331,9 +332,13 @@ cdef void take_last_step(Solver* solver) noexcept nogil:
     solver.point.value += solver.decrement ** 2 / 2
 
 
-cdef Status fit(Solver* solver, const double* start, double tolerance) noexcept nogil:
-    """Find a maximum without constraints, to within `tolerance` standard errors."""
-    begin(solver, NULL)
+cdef Status fit(Solver* solver, const double* start, const double* curvature,
+                double tolerance) noexcept nogil:
+    """Find a maximum without constraints, to within `tolerance` standard errors.
+
+    `curvature` is a first estimate of that of the penalty, or NULL.
+    """
+    begin(solver, curvature)
     cdef Status status = go_near(solver, start)
     if status == OK and not propose(solver):
         status = SINGULAR

@@ -1,5 +1,8 @@
-cimported = ['linalg', 'sweep', 'design', 'objective', 'newton', 'solver', 'profile', 'workspace', 'rows']
-modules = cimported + ['problem', 'repeats', 'vectors']
+cimported = [
+  'linalg', 'sweep', 'design', 'objective', 'newton', 'solver', 'profile', 'exposure', 'workspace',
+  'rows',
+]
+modules = cimported + ['problem', 'repeats', 'scan', 'vectors']
 
 skeleton += fs.copyfile('__init__.py')
 foreach name : cimported + ['native', 'arrays']

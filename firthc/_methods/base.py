@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from scipy.special import expit
+import numpy as np
 
 from firthc._design import Design
 from firthc._errors import NoEstimateError
@@ -59,7 +59,13 @@ class Method(abc.ABC):
 
     def _probability(self, link: Floats, variance: Callable[[], Floats]) -> Floats:
         """Predictions from the linear predictor. `variance` computes the latter's variance."""
-        return expit(link)
+        return logistic(link)
+
+
+def logistic(link: Floats) -> Floats:
+    """SciPy's expit, several times faster through NumPy's vector exponential."""
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-link))
 
 
 def check_positive(name: str, value: Any, *, zero: bool = False, aic: bool = False) -> None:

@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from scipy.special import expit
-
 from firthc._design import Design
 from firthc._errors import check_choice
-from firthc._methods.base import Estimate, Method
+from firthc._methods.base import Estimate, Method, logistic
 from firthc._methods.firth import Firth
 from firthc._settings import Settings
 from firthc._typing import Floats
@@ -35,6 +33,6 @@ class KingZeng(Method):
         return Firth()._estimate(design, settings, start)
 
     def _probability(self, link: Floats, variance: Callable[[], Floats]) -> Floats:
-        p = expit(link)
+        p = logistic(link)
         correction = (0.5 - p) * p * (1 - p) * variance()
         return p + correction if self.kind == "bayes" else p - correction

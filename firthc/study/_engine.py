@@ -142,7 +142,7 @@ class Averager:
         """Along the first axis, passing over NaN."""
         known = np.isfinite(values)
         with np.errstate(invalid="ignore"):
-            return (self.weights @ np.where(known, values, 0)) / (self.weights @ known)
+            return (self.weights @ np.where(known, values, 0)) / (self.weights @ (1.0 * known))
 
     def median(self, values: Floats) -> Floats:
         order = np.argsort(values)[: np.isfinite(values).sum()]

@@ -127,7 +127,9 @@ def _interval_measures(limits: Floats, slopes: Floats, sd: Floats) -> Floats:
     lower, upper = limits[..., 0], limits[..., 1]
     rejects, has_effect = (lower > 0) | (upper < 0), slopes != 0
     with np.errstate(invalid="ignore"):
-        shares = [(rejects & which).sum(axis=1) / which.sum() for which in (has_effect, ~has_effect)]
+        shares = [
+            (rejects & which).sum(axis=1) / which.sum() for which in (has_effect, ~has_effect)
+        ]
     covers, length = (lower <= slopes) & (slopes <= upper), ((upper - lower) * sd).mean(axis=1)
     measures = np.transpose([covers.mean(axis=1), length, *shares])
     return np.where(np.isnan(length)[:, None], np.nan, measures)

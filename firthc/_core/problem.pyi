@@ -1,0 +1,67 @@
+from firthc._core.rows import Rows
+from firthc._typing import Floats
+
+class Point:
+    status: int
+    iterations: int
+    passes: int
+    value: float
+    evaluated_loglik: float
+    penalty: float
+    peak: float
+    coef: Floats
+    evaluated_coef: Floats
+    information: Floats
+    root: Floats
+    penalty_gradient: Floats
+    curvature: Floats
+
+class Searches:
+    answer: Floats
+    status: Floats
+    coef: Floats
+    highest_value: Floats
+    highest_coef: Floats
+    passes: int
+
+class Problem:
+    rows: Rows
+    pseudo: Rows | None
+    twins: Floats | None
+    precision: Floats | None
+    def __init__(
+        self,
+        rows: Rows,
+        tau: float = 0,
+        *,
+        pseudo: Rows | None = None,
+        twins: Floats | None = None,
+        precision: Floats | None = None,
+    ) -> None: ...
+    @property
+    def tau(self) -> float: ...
+    @property
+    def size(self) -> int: ...
+    def fit(self, start: Floats, max_iter: int, tolerance: float, threads: int) -> Point: ...
+    def evaluate(self, coef: Floats, threads: int) -> Point: ...
+    def survey(self, top: Point, threads: int) -> Point: ...
+    def constrained_maxima(
+        self,
+        summit: Point,
+        rows: Floats,
+        values: Floats,
+        max_iter: int,
+        tolerance: float,
+        threads: int,
+        starts: Floats | None = None,
+    ) -> Searches: ...
+    def limits(
+        self,
+        summit: Point,
+        contrasts: Floats,
+        sides: Floats,
+        level: float,
+        max_iter: int,
+        tolerance: float,
+        threads: int,
+    ) -> Searches: ...

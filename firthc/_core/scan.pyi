@@ -1,0 +1,24 @@
+import numpy as np
+
+from firthc._core.problem import Point
+from firthc._core.rows import Rows
+from firthc._typing import Floats, Integers
+
+VERDICTS: tuple[str, ...]
+
+def scan_exposures(
+    covariates: Rows,
+    top: Point,
+    link: Floats,
+    probability: Floats,
+    exposures: np.ndarray,
+    used_rows: Integers | None,
+    *,
+    missing_value: float,
+    approximate: bool,
+    drop: float,
+    critical_q: float,
+    max_iter: int,
+    tolerance: float,
+    threads: int,
+) -> Floats: ...

@@ -1,0 +1,6 @@
+from firthc._typing import Floats
+
+def value_range(values: Floats) -> tuple[float, float]: ...
+def unit_moments(
+    values: Floats, weights: Floats | None, low: float, high: float
+) -> tuple[float, float, float]: ...

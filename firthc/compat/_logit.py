@@ -1,0 +1,157 @@
+"""firthmodels' statsmodels-style model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from firthc._errors import check_choice, require
+from firthc._summary import Summary, number
+from firthc._typing import Floats
+from firthc.compat._estimator import FirthLogisticRegression
+
+
+class FirthLogit:
+    """Stands in for `firthmodels.adapters.statsmodels.FirthLogit`. As in statsmodels, `exog` has
+    its own constant column."""
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        offset: Any = None,
+        penalty_weight: float = 0.5,
+        missing: str = "none",
+    ) -> None:
+        if missing == "drop":
+            raise NotImplementedError(
+                'Drop the incomplete rows first, or use firthc.fit(missing="drop").'
+            )
+        self.endog, self.exog = np.asarray(endog), np.asarray(exog)
+        self.offset = None if offset is None else np.asarray(offset)
+        self.penalty_weight = penalty_weight
+        if missing == "raise" and any(np.isnan(each).any() for each in (self.endog, self.exog)):
+            raise ValueError("endog or exog contains NaN.")
+        numbered = (f"x{j + 1}" for j in range(self.exog.shape[1]))
+        self.exog_names = list(getattr(exog, "columns", numbered))
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, *, subset: Any = None, **options: Any
+    ) -> FirthLogit:
+        """As in firthmodels, rows with missing values are dropped. `subset` goes to `data.loc`."""
+        rows = data if subset is None else data.loc[subset]
+        outcome, columns = require("formulaic", "formula").model_matrix(formula, rows, context=1)
+        return cls(outcome.iloc[:, 0], columns, **options)
+
+    @property
+    def nobs(self) -> int:
+        return len(self.exog)
+
+    def __repr__(self) -> str:
+        return f"<FirthLogit: nobs={self.nobs}, k={len(self.exog_names)}>"
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "newton",
+        maxiter: int = 25,
+        pl: bool = True,
+        *,
+        gtol: float = 1e-4,
+        xtol: float = 1e-4,
+    ) -> FirthLogitResults:
+        """With `pl`, tests are by likelihood ratio and intervals by profile; otherwise by Wald.
+        The other arguments only steer firthmodels' solver."""
+        check_choice("method", method, ("newton",))
+        estimator = FirthLogisticRegression(
+            max_iter=maxiter,
+            gtol=gtol,
+            xtol=xtol,
+            fit_intercept=False,
+            penalty_weight=self.penalty_weight,
+        ).fit(self.exog, self.endog, offset=self.offset)
+        return FirthLogitResults(self, estimator.lrt() if pl else estimator, pl)
+
+
+class FirthLogitResults:
+    """What `FirthLogit.fit` returns."""
+
+    def __init__(
+        self, model: FirthLogit, estimator: FirthLogisticRegression, pl: bool = True
+    ) -> None:
+        self.model, self.estimator, self._pl = model, estimator, pl
+        self.params, self.bse, self.llf = estimator.coef_, estimator.bse_, estimator.loglik_
+        self.tvalues = self.params / self.bse
+        self.pvalues = estimator.lrt_pvalues_ if pl else estimator.pvalues_
+        self.converged, self.nobs = estimator.converged_, model.nobs
+        self.mle_retvals = {"converged": self.converged, "iterations": estimator.n_iter_}
+        self.df_model = int((model.exog != model.exog[0]).any(axis=0).sum())
+        self.df_resid = self.nobs - len(self.params)
+
+    def __repr__(self) -> str:
+        return f"<FirthLogitResults: nobs={self.nobs}, converged={self.converged}>"
+
+    @property
+    def fittedvalues(self) -> Floats:
+        """Probabilities, as in firthmodels."""
+        return self.predict()
+
+    def predict(
+        self, exog: Any = None, offset: Any = None, *, linear: bool = False, **_: Any
+    ) -> Floats:
+        if exog is None:
+            exog, offset = self.model.exog, self.model.offset
+        link = np.asarray(exog, dtype=float) @ self.params + (
+            0 if offset is None else np.asarray(offset)
+        )
+        return link if linear else expit(link)
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        maxiter: int = 25,
+        tol: float = 1e-4,
+    ) -> Floats:
+        return self.estimator.conf_int(alpha, method or ("pl" if self._pl else "wald"))
+
+    def cov_params(self) -> Floats:
+        return self.estimator._result.cov_params("augmented")
+
+    def _columns(self, alpha: float) -> dict[str, Floats]:
+        labels = "coef", "std err", "z", "P>|z|", f"[{alpha / 2:.3g}", f"{1 - alpha / 2:.3g}]"
+        values = self.params, self.bse, self.tvalues, self.pvalues, *self.conf_int(alpha).T
+        return dict(zip(labels, values, strict=True))
+
+    def summary_frame(self, alpha: float = 0.05) -> Any:
+        return require("pandas", "formula").DataFrame(self._columns(alpha), self.model.exog_names)
+
+    def summary(self, alpha: float = 0.05) -> _LogitSummary:
+        columns = self._columns(alpha)
+        rows = zip(self.model.exog_names, *columns.values(), strict=True)
+        above = [
+            "Firth Logistic Regression Results",
+            f"No. Observations: {self.nobs}. No. Events: {self.estimator._result.n_events:.0f}. "
+            f"Df Model: {self.df_model}. Df Residual: {self.df_resid}.",
+            f"Log-Likelihood: {self.llf:.3f}. Converged: {self.converged}.",
+        ]
+        kinds = (
+            "likelihood-ratio tests and profile intervals"
+            if self._pl
+            else "Wald tests and intervals"
+        )
+        cells = [[str(name), *map(number, values)] for name, *values in rows]
+        return _LogitSummary(above, ["", *columns], cells, [f"These are {kinds}."])
+
+
+class _LogitSummary(Summary):
+    def as_text(self) -> str:
+        return str(self)
+
+    def as_html(self) -> str:
+        return self._repr_html_()

@@ -1,0 +1,1 @@
+# Nothing here is for Python: cython_api.pxd declares what compiled clients use.
