@@ -26,6 +26,7 @@ class Found:
     answer: Floats
     status: Floats
     coef: Floats
+    rugged: Floats  # for a limit, whether other branches may pass above it
     highest_value: float
     highest_coef: Floats
 
@@ -33,7 +34,7 @@ class Found:
     def of(cls, done: Searches) -> Found:
         best = done.highest_value.argmax()
         highest = done.highest_value[best], done.highest_coef[best]
-        return cls(done.answer, done.status, done.coef, *highest)
+        return cls(done.answer, done.status, done.coef, done.rugged, *highest)
 
     @classmethod
     def highest_of(cls, done: Searches) -> Found:

@@ -1,14 +1,11 @@
-"""When Firth's likelihood may have other maxima, and where to start looking for them.
+"""Where to look for other maxima of a rugged likelihood (see src/rugged.pyx).
 
-The penalty rewards bringing a row with a large q = x' I^-1 x to a probability near 1/2. Where
-outliers, long tails or separation make some q large, each choice of such rows can have a maximum
-of its own. A rare level of a factor makes q large too, but offers no such choice.
+For each row, q = x' I^-1 x.
 """
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import expit
 
 from firthc._core.problem import Point, Problem
 from firthc._core.rows import Rows
@@ -17,45 +14,11 @@ from firthc._typing import Floats
 # Starts beyond the first on a rugged likelihood. On hard designs, one random start finds a higher
 # branch, where there is one, about four times in ten.
 RUGGED_STARTS = 12
-# Columns with at most this many values, such as dummies and allele counts, are not blamed.
-DISCRETE_VALUES = 3
-# A row that is not yet dominant (h below DOMINANT) counts only with FAR times the critical q.
-DOMINANT, FAR = 0.35, 3
 # Rows to release or engage; the change of linear predictor that releases one; and the linear
 # predictor within which one is engaged already.
 TOGGLED_ROWS, RELEASE, ENGAGED = 2, 30, 2.5
 RELEASE_ITERATIONS = 15
 SPREADS = (1, 4, 2, 4)  # of the random starts, in standard errors
-
-
-def critical_q(tau: float) -> float:
-    """Three quarters of the q of a row that alone determines a coefficient."""
-    return 0.75 * (1 + 2 * tau) ** 2 / (tau * (1 + tau))
-
-
-def is_rugged(problem: Problem, top: Point) -> bool:
-    """Whether some row has a critical q that the discrete columns do not account for."""
-    if not problem.tau or top.peak < critical_q(problem.tau):
-        return False
-    rows = problem.rows
-    discrete = np.flatnonzero([_is_discrete(rows.column(j)) for j in range(rows.k)])
-    block = np.ix_(discrete, discrete)
-    root = np.zeros((rows.k, rows.k))
-    root[block] = np.linalg.inv(np.linalg.cholesky(top.information[block]))
-    q = rows.hat(None, top.root)
-    q -= rows.hat(None, root)
-    suspect = q > critical_q(problem.tau)
-    if rows.weights is not None:
-        suspect &= rows.weights > 0
-    q, link = q[suspect], rows.link(top.coef)[suspect]
-    hat = q * expit(link) * expit(-link) * (1 if rows.weights is None else rows.weights[suspect])
-    return bool(((hat > DOMINANT) | (q > FAR * critical_q(problem.tau))).any())
-
-
-def _is_discrete(column: Floats) -> bool:
-    for _ in range(DISCRETE_VALUES):
-        column = column[column != column[0]] if len(column) else column
-    return not len(column)
 
 
 def released_start(problem: Problem, top: Point, threads: int) -> Floats:

@@ -17,7 +17,7 @@ from scipy.special import chdtri
 from firthc._core.problem import Point, Problem, Searches
 from firthc._searches import Found, search_limits, search_maxima
 from firthc._settings import Settings
-from firthc._starts import RUGGED_STARTS, is_rugged, random_starts, released_start, toggled_starts
+from firthc._starts import RUGGED_STARTS, random_starts, released_start, toggled_starts
 from firthc._typing import Floats
 
 # Two maxima are one if they are closer than this many standard errors.
@@ -56,14 +56,14 @@ class Surface:
 
     def _extra_starts(self) -> int:
         if self._rugged is None:
-            self._rugged = is_rugged(self.problem, self.top)
+            self._rugged = self.problem.is_rugged(self.top, self.settings.threads)
         asked = self.settings.n_starts - 1 if self.problem.tau else 0
         return max(asked, RUGGED_STARTS * self._rugged)
 
     def _starts_from(self, point: Point, seed: int) -> Floats:
         if self._released is None:
             self._released = released_start(self.problem, self.top, self.settings.threads)
-        count = self._extra_starts()
+        count = self._extra_starts() or RUGGED_STARTS
         chosen = np.vstack([self._released, toggled_starts(self.problem.rows, point)])[:count]
         return np.vstack([chosen, random_starts(self.top, count - len(chosen), seed)])
 
@@ -169,7 +169,7 @@ class Surface:
             for summit in others:
                 if summit.value > self.top.value - drop:
                     found.improve(outwards_from(summit), sides)
-            for i in range(len(sides) if self._extra_starts() else 0):
+            for i in range(len(sides)) if self._extra_starts() else found.rugged.nonzero()[0]:
                 follow_higher_branches(found, i)
             return found
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import operator
 import os
 import threading
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 
@@ -28,6 +30,18 @@ def positive_integer(value: Any, name: str) -> int:
     except TypeError:
         pass
     raise ValueError(f"{name} must be a positive integer, not {value!r}.")
+
+
+def threaded_map(function: Callable[[Any], Any], items: Collection[Any], threads: int) -> Iterator:
+    """As `map`. An error or Ctrl-C cancels the items that have not begun."""
+    if min(threads, len(items)) < 2:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(function, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class OneBlasThread:

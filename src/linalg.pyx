@@ -59,11 +59,14 @@ cdef void add_cross(const double* left, const double* weights, const double* rig
     cdef double one = 1
     cdef double[TILE] roots
     cdef bint square = left == right
+    cdef const double* factors = weights
     for i in range(rows):
         square &= weights[i] >= 0
         roots[i] = sqrt(abs(weights[i]))
+    if square:
+        factors = roots
     for j in range(k):
-        kernels.multiply(rows, left + j * TILE, &roots[0] if square else weights, work + j * TILE)
+        kernels.multiply(rows, left + j * TILE, factors, work + j * TILE)
     if square:
         dsyrk("U", "T", &k, &rows, &one, work, &stride, &one, sums, &k)
     else:

@@ -9,6 +9,7 @@ from firthc._core.native cimport MAX_THREADS, OK, Status, run_tasks, take
 from firthc._core.objective cimport Model, firth_model
 from firthc._core.profile cimport Summit, constrained_maximum, find_limit
 from firthc._core.rows cimport Rows
+from firthc._core.rugged cimport critical_q, is_rugged
 from firthc._core.solver cimport Solver, begin, estimate_curvature, fit, go_to, lay_out_solver
 from firthc._core.sweep cimport interrupted
 from firthc._core.workspace cimport Workspace
@@ -59,10 +60,10 @@ cdef Point snapshot(const Solver* solver, Status status):
 
 cdef class Searches:
     """One entry for each search: its answer (NaN on failure) and status, where it ended, and the
-    highest point that it met.
+    highest point that it met. For a limit, also whether the likelihood is rugged there.
     """
 
-    cdef readonly object answer, status, coef, highest_value, highest_coef
+    cdef readonly object answer, status, rugged, coef, highest_value, highest_coef
     cdef readonly int passes
 
 
@@ -77,6 +78,7 @@ cdef struct Batch:
     double level
     double* answer
     double* status
+    double* rugged
     double* coef
     double* highest_value
     double* highest_coef
@@ -99,6 +101,7 @@ cdef void search_task(void* context, Py_ssize_t index, int thread) noexcept nogi
         status = find_limit(&solver, &batch.summit, batch.rows + index * size, batch.level,
                             <int>batch.values[index], batch.tolerance, batch.answer + index)
     batch.status[index] = <int>status
+    batch.rugged[index] = not count and status == OK and is_rugged(&solver, True)
     batch.highest_value[index] = solver.highest_value
     copy(solver.point.coef, size, batch.coef + index * size)
     copy(solver.highest, size, batch.highest_coef + index * size)
@@ -201,6 +204,23 @@ cdef class Problem:
         workspace.close()
         return snapshot(solver, status)
 
+    def is_rugged(self, Point top not None, int threads):
+        """Whether there may be other maxima beside this one."""
+        if not self.model.tau or top.peak < critical_q(self.model.tau):
+            return False
+        cdef int size = self.model.size
+        cdef Solver* solver
+        cdef bint rugged
+        cdef Workspace workspace = self.open(&solver, 1, threads, 0)
+        copy(doubles(top.coef, size), size, solver.point.coef)
+        copy(data_of(top.information), size * size, solver.point.information)
+        copy(data_of(top.root), size * size, solver.point.root)
+        solver.point.peak = top.peak
+        with nogil:
+            rugged = is_rugged(solver, False)
+        workspace.close()
+        return rugged
+
     def constrained_maxima(self, Point summit not None, rows, values, int max_iter,
                            double tolerance, int threads, starts=None):
         """For each i, the highest value with rows[i] @ theta == values[i], setting out from the
@@ -232,13 +252,13 @@ cdef class Problem:
             <double>min(threads, count, <int>MAX_THREADS), work * count / WORK_PER_THREAD))
         cdef Searches found = Searches.__new__(Searches)
         found.answer, found.status = new_vector(count, NULL), new_vector(count, NULL)
-        found.highest_value = new_vector(count, NULL)
+        found.highest_value, found.rugged = new_vector(count, NULL), new_vector(count, NULL)
         found.coef = new_matrix(count, size, NULL)
         found.highest_coef = new_matrix(count, size, NULL)
         batch.summit, batch.tolerance = summit.summit(size), tolerance
         batch.answer, batch.status = data_of(found.answer), data_of(found.status)
         batch.coef, batch.highest_coef = data_of(found.coef), data_of(found.highest_coef)
-        batch.highest_value = data_of(found.highest_value)
+        batch.highest_value, batch.rugged = data_of(found.highest_value), data_of(found.rugged)
         cdef Workspace workspace = self.open(&batch.solvers, workers, threads // workers, max_iter)
         for index in range(workers):
             clear(batch.solvers[index].highest, size)

@@ -76,9 +76,6 @@ cdef class Rows:
     def row(self, Py_ssize_t i):
         return self.tiles.reshape(-1, self.data.k, TILE)[i // TILE, :, i % TILE].copy()
 
-    def column(self, int j):
-        return self.tiles.reshape(-1, self.data.k, TILE)[:, j].flatten()[:self.data.n]
-
     def replace(self, y, weights, offset):
         """The same columns with other per-row arrays."""
         return Rows(self.tiles, self.data.k, y, weights, offset)

@@ -1,7 +1,7 @@
 """Fit one outcome against each of many exposures, on shared covariates."""
 
 cimport numpy as cnp
-from libc.math cimport NAN, isnan, log
+from libc.math cimport INFINITY, NAN, isnan, log
 from libc.stdint cimport int8_t
 
 from firthc._core.arrays cimport data_of, doubles, new_matrix
@@ -14,6 +14,7 @@ from firthc._core.newton cimport add_constraint
 from firthc._core.objective cimport Model, firth_model, linear_predictor
 from firthc._core.profile cimport Summit, find_limit, finish_test, lay_out_summit, remember
 from firthc._core.rows cimport Rows
+from firthc._core.rugged cimport critical_q, is_rugged
 from firthc._core.solver cimport Solver, begin, fit, go_to, lay_out_solver, propose
 from firthc._core.sweep cimport Rows as RowsData
 from firthc._core.sweep cimport interrupted
@@ -76,7 +77,8 @@ cdef struct Scan:
     double missing_value
     bint approximate
     double drop             # of the profile at the limits; zero for no limits
-    double critical_q
+    const double* baseline_root
+    double baseline_peak
     double tolerance
     Worker* workers
     double* results
@@ -147,30 +149,41 @@ cdef Model adjusted_model(const Scan* scan, Worker* worker) noexcept nogil:
     return firth_model(rows, TAU)
 
 
-cdef bint fit_alone(const Scan* scan, Worker* worker, double* beta, double* bend) noexcept nogil:
+cdef void fit_alone(const Scan* scan, Worker* worker, double* beta, double* bend) noexcept nogil:
     """Fit the solver's one-column model, for its coefficient and its penalty's curvature.
 
-    With outliers in the exposure, far starts are tried too. Returns whether they found a second
-    maximum, in which case the higher is taken.
+    In approximate mode, outliers in the exposure call for far starts too.
     """
     cdef Solver* solver = &worker.solver
     cdef double[5] starts = [0, 6, -6, 100, -100]
-    cdef double best = 0
-    cdef bint several = False
+    cdef double best = -INFINITY
     cdef int attempt
     solver.certifies = True
     for attempt in range(5):
-        if fit(solver, starts + attempt, NULL, 1e-4) == OK:
-            several |= attempt > 0 and abs(solver.point.value - best) > 1e-5
-            if attempt == 0 or solver.point.value > best + 1e-5:
-                best, beta[0], bend[0] = solver.point.value, solver.point.coef[0], solver.curvature[0]
-        elif attempt == 0:
-            break
-        if attempt == 0 and (worker.exposure.discrete or solver.point.peak < scan.critical_q):
+        if fit(solver, starts + attempt, NULL, 1e-4) == OK and solver.point.value > best + 1e-5:
+            best, beta[0] = solver.point.value, solver.point.coef[0]
+            bend[0] = solver.curvature[0]
+        if (not scan.approximate or worker.exposure.discrete
+                or attempt == 0 and solver.point.peak < critical_q(TAU)):
             break
     # The full model's curvature is known from this one's, so it need not be proven again.
     solver.certifies = False
-    return several
+
+
+cdef bint may_be_rugged(const Scan* scan, Worker* worker, bint at_limit) noexcept nogil:
+    """As `is_rugged`, but spare its sweep for a rare level beside well-determined covariates.
+
+    Such a level can only move the centre from which a row's q is measured, and so at most
+    quadruple it, unless it inflates the covariates' variances.
+    """
+    cdef int j, k = scan.baseline.rows.k
+    cdef double inflation = 1
+    for j in range(1, k):
+        inflation = max(inflation, worker.solver.point.root[j * (k + 2)]
+                        / scan.baseline_root[j * (k + 1)])
+    if worker.exposure.discrete and 4 * inflation ** 2 * scan.baseline_peak < critical_q(TAU):
+        return False
+    return is_rugged(&worker.solver, at_limit)
 
 
 cdef Status fit_exact(const Scan* scan, Worker* worker, double beta, double bend,
@@ -228,6 +241,8 @@ cdef Verdict infer(const Scan* scan, Worker* worker, bint sparse, double* out) n
                        2 * side - 1, scan.tolerance, &limit) != OK
                 or solver.highest_value > worker.summit.value + scan.tolerance):
             return NOT_CONVERGED
+        if not scan.approximate and may_be_rugged(scan, worker, True):
+            return NEEDS_OWN_DESIGN
         out[LOWER + side] = scale * limit
     return FITTED
 
@@ -254,14 +269,15 @@ cdef Verdict fit_exposure(const Scan* scan, Worker* worker, double* out) noexcep
     if sparse:
         compress(exposure, &scan.baseline, &worker.compressed)
     solver.model = firth_model(worker.compressed, TAU) if sparse else adjusted_model(scan, worker)
-    if fit_alone(scan, worker, &beta, &bend) and not scan.approximate:
-        return NEEDS_OWN_DESIGN
+    fit_alone(scan, worker, &beta, &bend)
     if scan.approximate:
         if sparse:
             solver.model = adjusted_model(scan, worker)
         status = fit(solver, &beta, &bend, scan.tolerance)
     else:
         status = fit_exact(scan, worker, beta, bend, sparse)
+        if status == OK and may_be_rugged(scan, worker, False):
+            return NEEDS_OWN_DESIGN
     cdef Verdict verdict = infer(scan, worker, sparse, out) if status == OK else NOT_CONVERGED
     return NEEDS_OWN_DESIGN if verdict != FITTED and not scan.approximate else verdict
 
@@ -303,7 +319,7 @@ cdef void lay_out_worker(Worker* worker, Arena* arena, const Scan* scan) noexcep
 
 def scan_exposures(Rows covariates not None, top, link, probability, cnp.ndarray exposures,
                    cnp.ndarray used_rows, *, double missing_value, bint approximate, double drop,
-                   double critical_q, int max_iter, double tolerance, int threads):
+                   int max_iter, double tolerance, int threads):
     """One row for each column of `exposures`: n, events, beta, se, statistic, lower, upper, and a
     place in VERDICTS.
 
@@ -329,7 +345,8 @@ def scan_exposures(Rows covariates not None, top, link, probability, cnp.ndarray
     scan.column_stride = exposures.strides[1]
     scan.used_rows = NULL if used_rows is None else <Py_ssize_t*>cnp.PyArray_DATA(used_rows)
     scan.missing_value, scan.approximate, scan.drop = missing_value, approximate, drop
-    scan.critical_q, scan.tolerance = critical_q, tolerance
+    scan.baseline_root, scan.baseline_peak = doubles(top.root, k * k), top.peak
+    scan.tolerance = tolerance
     cdef cnp.ndarray results = new_matrix(count, FIELDS, NULL)
     scan.results = data_of(results)
 

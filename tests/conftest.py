@@ -43,6 +43,14 @@ def simulate(seed=0, n=150, p=3, intercept=-1.0):
     return X, 1.0 * (rng.random(n) < expit(intercept + X @ rng.normal(0, 1 / np.sqrt(p), p)))
 
 
+def variants(seed=0, n=1200, count=20):
+    """Allele counts from very rare to common, a rare outcome and three covariates."""
+    covariates, y = simulate(seed, n, intercept=-3)
+    frequency = np.geomspace(0.003, 0.4, count)
+    G = np.random.default_rng([seed, 1]).binomial(2, frequency, (n, count))
+    return np.asfortranarray(G, np.int8), y, covariates
+
+
 def assert_same_fit(a, b, tolerance=1e-5):
     """Estimates, standard errors and limits agree to `tolerance` standard errors."""
     for got, expected in [(a.params, b.params), (a.bse, b.bse), (a.conf_int().T, b.conf_int().T)]:

@@ -1,6 +1,6 @@
 cimported = [
   'linalg', 'sweep', 'design', 'objective', 'newton', 'solver', 'profile', 'exposure', 'workspace',
-  'rows',
+  'rows', 'rugged',
 ]
 modules = cimported + ['problem', 'repeats', 'scan', 'vectors']
 

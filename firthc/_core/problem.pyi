@@ -19,6 +19,7 @@ class Point:
 class Searches:
     answer: Floats
     status: Floats
+    rugged: Floats
     coef: Floats
     highest_value: Floats
     highest_coef: Floats
@@ -45,6 +46,7 @@ class Problem:
     def fit(self, start: Floats, max_iter: int, tolerance: float, threads: int) -> Point: ...
     def evaluate(self, coef: Floats, threads: int) -> Point: ...
     def survey(self, top: Point, threads: int) -> Point: ...
+    def is_rugged(self, top: Point, threads: int) -> bool: ...
     def constrained_maxima(
         self,
         summit: Point,

@@ -17,7 +17,6 @@ def scan_exposures(
     missing_value: float,
     approximate: bool,
     drop: float,
-    critical_q: float,
     max_iter: int,
     tolerance: float,
     threads: int,

@@ -83,7 +83,9 @@ def _reads_as_number(label: Any) -> bool:
 
 
 def is_frame(data: Any) -> bool:
-    return isinstance(data, Mapping) or hasattr(data, "columns") or _is_record_array(data)
+    # The class is asked first, since reading a lazy frame's columns is costly.
+    has_columns = hasattr(type(data), "columns") or hasattr(data, "columns")
+    return has_columns or isinstance(data, Mapping) or _is_record_array(data)
 
 
 def _is_record_array(data: Any) -> bool:

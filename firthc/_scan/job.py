@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,8 +22,8 @@ from firthc._methods import Firth
 from firthc._methods.base import logistic
 from firthc._scan.outcomes import read_outcomes, unpack
 from firthc._settings import MAX_ITER, TOL, Settings
-from firthc._starts import critical_q
 from firthc._surface import Surface
+from firthc._threads import threaded_map
 from firthc._typing import Floats, Integers
 
 FIELDS = 8  # n, events, beta, se, statistic, lower, upper, verdict
@@ -86,6 +85,13 @@ class Job:
         packed, names = read_outcomes(outcomes, rows, complete, event)
         return cls(sample.matrix, complete, packed, names, bool(approx), alpha, missing_value)
 
+    def __post_init__(self) -> None:
+        # Dask hands over arrays at any address, and the core reads only aligned ones.
+        self.covariates = np.require(self.covariates, requirements="A")
+        self.outcomes = [np.require(outcome, requirements="A") for outcome in self.outcomes]
+        if self.complete is not None:
+            self.complete = np.require(self.complete, requirements="A")
+
     def __reduce__(self) -> tuple[Any, ...]:
         data = self.covariates, self.complete, self.outcomes, self.outcome_names
         return Job, (*data, self.approx, self.alpha, self.missing_value)
@@ -96,20 +102,12 @@ class Job:
     def run(self, block: np.ndarray, threads: int, advance: Callable[[int], Any] = int) -> Floats:
         """Fields by outcomes by exposures. `advance` is told of the models as they are done."""
         results, outcomes = self.new_results(block.shape[1]), range(len(self.outcomes))
-        by_outcome = block.shape[1] < EXPOSURES_PER_THREAD * threads and 1 < threads <= len(
-            outcomes
-        )
-        pool = ThreadPoolExecutor(threads) if by_outcome else None
-        try:
-            found = (pool.map if pool else map)(
-                lambda outcome: self._run_outcome(outcome, block, 1 if pool else threads), outcomes
-            )
-            for outcome, rows in enumerate(found):
-                results[:, outcome] = rows.T
-                advance(len(rows))
-        finally:
-            if pool:
-                pool.shutdown(cancel_futures=True)
+        by_outcome = block.shape[1] < EXPOSURES_PER_THREAD * threads and threads <= len(outcomes)
+        outer, inner = (threads, 1) if by_outcome else (1, threads)
+        found = threaded_map(lambda each: self._run_outcome(each, block, inner), outcomes, outer)
+        for outcome, rows in enumerate(found):
+            results[:, outcome] = rows.T
+            advance(len(rows))
         return results
 
     def _missing_value(self, block: np.ndarray) -> float:
@@ -135,11 +133,15 @@ class Job:
             self._baselines[outcome] = self._fit_baseline(rows)
         results = self._scan(rows, self._baselines[outcome], block, used, missing, threads)
 
-        for j in np.flatnonzero(results[:, -1] == NEEDS_OWN_DESIGN):
+        def alone(j: int) -> Any:
             values = block[slice(None) if used is None else used, j].astype(float)
             present = np.isfinite(values) & (values != missing)
             fit_alone = self._approximate_alone if self.approx else self._exact_alone
-            results[j] = fit_alone(self.covariates[known][present], values[present], y[present])
+            return fit_alone(self.covariates[known][present], values[present], y[present])
+
+        left = np.flatnonzero(results[:, -1] == NEEDS_OWN_DESIGN)
+        for j, found in zip(left, threaded_map(alone, left, threads), strict=True):
+            results[j] = found
         return results
 
     def _design(self, known: np.ndarray) -> Rows:
@@ -179,7 +181,6 @@ class Job:
             missing_value=missing,
             approximate=self.approx,
             drop=chdtri(1, self.alpha) / 2 if self.alpha else 0,
-            critical_q=critical_q(0.5),
             max_iter=MAX_ITER,
             tolerance=TOL,
             threads=threads,
