@@ -11,7 +11,7 @@ import numpy as np
 
 from firthc._concordance import c_index
 from firthc._design import build_design
-from firthc._errors import check_alpha, check_choice
+from firthc._errors import check_alpha, check_choice, plural
 from firthc._fit import fit_design
 from firthc._input.sample import read_sample
 from firthc._methods import Method, resolve_methods
@@ -83,7 +83,7 @@ class Comparison:
     def _notes(self) -> list[str]:
         failed = zip(self.performance.method, self.performance.n_failed, strict=True)
         return [
-            *(f"* {name}: without {n:,} observations whose refit has no estimate." for name, n in failed if n),
+            *(f"* {name}: without {plural(n, 'observation')} whose refit has no estimate." for name, n in failed if n),
             *(f"{name} failed. {why}" for name, why in self.failures.items()),
             *dict.fromkeys(r.method._caveat for r in self.results.values() if r.method._caveat),
         ]  # fmt: skip

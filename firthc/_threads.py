@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 import os
 import threading
@@ -44,6 +45,28 @@ def threaded_map(function: Callable[[Any], Any], items: Collection[Any], threads
         pool.shutdown(cancel_futures=True)
 
 
+@functools.cache
+def _blas_libraries() -> list[Any]:
+    """Those with one thread count for the whole process, as in NumPy's and SciPy's wheels. MKL and
+    OpenMP keep one for each thread, which the core's own threads would not inherit."""
+    from threadpoolctl import ThreadpoolController
+
+    return [
+        library
+        for library in ThreadpoolController().select(user_api="blas").lib_controllers
+        if library.internal_api != "mkl" and getattr(library, "threading_layer", "") != "openmp"
+    ]
+
+
+def _set_threads(library: Any, count: int) -> int:
+    """Returns the former count."""
+    if (former := library.num_threads) != count:
+        library.set_num_threads(count)
+        # Recent threadpoolctl would now ignore other threads, one of which may have to undo this.
+        getattr(library, "clear_controlling_thread", bool)()
+    return former
+
+
 class OneBlasThread:
     """Holds BLAS to one thread for as long as any wide fit is running.
 
@@ -52,8 +75,7 @@ class OneBlasThread:
     """
 
     def __init__(self) -> None:
-        self._controller: Any = None
-        self._limit: Any = None
+        self._counts: list[int] = []
         self._reset()
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._reset)
@@ -64,19 +86,16 @@ class OneBlasThread:
 
     def acquire(self) -> None:
         with self._lock:
-            if self._controller is None:
-                from threadpoolctl import ThreadpoolController
-
-                self._controller = ThreadpoolController().select(user_api="blas")
             if not self._holders:
-                self._limit = self._controller.limit(limits=1)
+                self._counts = [_set_threads(library, 1) for library in _blas_libraries()]
             self._holders += 1
 
     def release(self) -> None:
         with self._lock:
             self._holders -= 1
             if not self._holders:
-                self._limit.restore_original_limits()
+                for library, count in zip(_blas_libraries(), self._counts, strict=True):
+                    _set_threads(library, count)
 
     def __enter__(self) -> None:
         self.acquire()

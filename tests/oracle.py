@@ -72,10 +72,17 @@ def maximum_given(rows, values, starts, X, y, weights=1.0, offset=0.0, tau=0.5):
     return best + 2 * tau * np.log(abs(triangle.diagonal())).sum()
 
 
-def statistic(result, rows, values, X, y, **model):
-    """The likelihood-ratio statistic, from the estimate and from the Wald approximation."""
+def scattered(result, count):
+    """Starts around multiples of the estimate."""
+    rng, shape = np.random.default_rng(1), (count, len(result.params))
+    return result.params * rng.uniform(0, 2, (count, 1)) + rng.normal(0, 2 * result.bse, shape)
+
+
+def statistic(result, rows, values, X, y, random_starts=0, **model):
+    """The likelihood-ratio statistic, from the estimate, the Wald approximation and elsewhere."""
     rows, values, beta = np.atleast_2d(rows), np.atleast_1d(values), result.params
     spread = result.cov_params() @ rows.T
     wald = beta + spread @ np.linalg.solve(rows @ spread, values - rows @ beta)
-    constrained = maximum_given(rows, values, [wald, beta, 0 * beta], X, y, **model)
+    starts = [wald, beta, 0 * beta, *scattered(result, random_starts)]
+    constrained = maximum_given(rows, values, starts, X, y, **model)
     return 2 * (objective(beta, X, y, **model) - constrained)

@@ -50,9 +50,8 @@ def test_a_separate_implementation_confirms_limits_and_tests(kind):
     result, full = firthc.fit(X, y), oracle.with_intercept(X)
     for j in (0, 1, X.shape[1]):
         row = np.eye(full.shape[1])[j]
-        found = [
-            oracle.statistic(result, row, value, full, y) for value in [*result.conf_int()[j], 0]
-        ]
+        values, starts = [*result.conf_int()[j], 0], 30 if kind == "separated" else 0
+        found = [oracle.statistic(result, row, value, full, y, starts) for value in values]
         assert_allclose(found, [CRITICAL, CRITICAL, result.test(j).statistic], atol=1e-4)
 
 
@@ -60,10 +59,8 @@ def test_a_separate_implementation_confirms_limits_and_tests(kind):
 def test_limits_lie_on_the_highest_branch_of_the_profile(kind, seed):
     """Following one branch from the estimate gives limits that are too narrow on these."""
     X, y = workloads.hard(kind, seed)
-    result, full, rng = firthc.fit(X, y), oracle.with_intercept(X), np.random.default_rng(1)
-    starts = result.params * rng.uniform(0, 2, (8, 1)) + rng.normal(
-        0, 2 * result.bse, (8, len(full.T))
-    )
+    result, full = firthc.fit(X, y), oracle.with_intercept(X)
+    starts = oracle.scattered(result, 8)
     for j in range(3):
         for limit in result.conf_int(params=j)[0]:
             highest = oracle.maximum_given(np.eye(len(full.T))[j], [limit], starts, full, y)

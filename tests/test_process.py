@@ -13,7 +13,7 @@ from conftest import simulate
 
 import firthc
 from firthc._core import linalg
-from firthc._threads import available_threads
+from firthc._threads import available_threads, one_blas_thread
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux process controls")
 
@@ -44,6 +44,17 @@ def test_python_threads_share_nothing_and_leave_blas_as_it_was():
         together = list(pool.map(lambda each: everything(*each), data))
     assert all((a == b).all() for a, b in zip(alone, together, strict=True))
     assert threadpoolctl.threadpool_info() == before
+
+
+def test_blas_is_released_by_whichever_thread_finishes_last():
+    before = threadpoolctl.threadpool_info()
+    with ThreadPoolExecutor(1) as other:
+        other.submit(one_blas_thread.acquire).result()
+        with one_blas_thread:
+            other.submit(one_blas_thread.release).result()
+            libraries = threadpoolctl.threadpool_info()
+            assert {each["num_threads"] for each in libraries if each["user_api"] == "blas"} <= {1}
+        assert threadpoolctl.threadpool_info() == before
 
 
 @posix_only

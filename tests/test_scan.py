@@ -53,7 +53,9 @@ def awkward_exposures(y, covariates, rng):
 def test_exact_mode_equals_fit(seed, instruction_set):
     G, y, covariates = variants(seed)
     exposures = np.c_[G, awkward_exposures(y, covariates, np.random.default_rng(seed))]
-    assert_equals_fit(firthc.scan(exposures, y, covariates, conf_int=True), exposures, y, covariates)
+    assert_equals_fit(
+        firthc.scan(exposures, y, covariates, conf_int=True), exposures, y, covariates
+    )
 
 
 @pytest.mark.parametrize("kind", workloads.HARD)

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from conftest import METHODS, load, simulate
+from numpy.testing import assert_allclose
+from sklearn.metrics import roc_auc_score
+
+import firthc
+
+
+@pytest.mark.filterwarnings("ignore::firthc.PredictionWarning")
+@pytest.mark.parametrize("method", METHODS)
+def test_each_figure_against_plain_fits(method):
+    X, y = simulate(3, n=60)
+    offset = np.linspace(-0.5, 0.5, len(y))
+    comparison = firthc.compare(X, y, [method], offset=offset, alpha=0.1)
+    whole, held_out = firthc.fit(X, y, method=method, offset=offset), []
+    for i in range(len(y)):
+        rest = np.arange(len(y)) != i
+        refit = firthc.fit(X[rest], y[rest], method=method, offset=offset[rest])
+        held_out += [*refit.predict(X[[i]], offset=offset[i])]
+    table, performance = comparison.coefficients, comparison.performance
+    assert_allclose(np.c_[table.lower, table.upper], whole.conf_int(0.1))
+    assert_allclose(table.odds_ratio, np.exp(whole.params))
+    assert performance.mean_prediction[0] == pytest.approx(whole.predict().mean())
+    assert performance.observed_rate[0] == pytest.approx(y.mean())
+    assert performance.c_index[0] == pytest.approx(roc_auc_score(y, held_out))
+
+
+def test_weights_are_repeated_rows():
+    X, y = simulate(n=40)
+    weights, methods = np.arange(40) % 3, ["firth", "flac"]
+    weighted = firthc.compare(X, y, methods, weights=weights).performance
+    repeated = firthc.compare(X.repeat(weights, 0), y.repeat(weights), methods).performance
+    assert_allclose(weighted.c_index, repeated.c_index)
+    assert_allclose(weighted.mean_prediction, repeated.mean_prediction)
+
+
+def test_a_method_that_fails_shows_its_reason_and_stops_no_other():
+    comparison = firthc.compare("HG ~ NV + PI + EH", load("endometrial"))
+    assert list(comparison.results) == list(METHODS[1:])
+    assert "'NV'" in comparison.failures["ml"]
+    for report in (str(comparison), comparison._repr_html_()):
+        assert "ml failed. The data are quasi-completely separated" in report
+        assert "18.7 (1.84 to 2578)" in report
+    assert len(comparison.to_frame()) == 9 * 4
+
+
+def test_refits_without_an_estimate_are_counted():
+    x, y = np.arange(20) < 5, np.arange(20) % 5 == 0  # one event where x is 1
+    comparison = firthc.compare(x, y, ["ml", "firth"])
+    assert list(comparison.performance.n_failed) == [1, 0]
+    assert "* ml: without 1 observation whose refit" in str(comparison)

@@ -1,0 +1,55 @@
+"""Build the example client against the installed package, and run it."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import simulate
+from numpy.testing import assert_allclose
+
+import firthc
+
+NOT_FINITE, BAD_ARGUMENT, ALIASED = 5, 7, 8
+
+
+@pytest.fixture(scope="module")
+def first_slopes(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("client")
+    shutil.copy(Path(__file__).parents[1] / "examples" / "cython_client.pyx", folder)
+    # The path is there already, except in an editable install.
+    paths = {"PYTHONPATH": str(Path(firthc.__file__).parents[1]), "CFLAGS": "-O0"}
+    command = [sys.executable, "-m", "Cython.Build.Cythonize", "-i", "cython_client.pyx"]
+    subprocess.run(command, cwd=folder, env=os.environ | paths, check=True)
+    spec = importlib.machinery.PathFinder.find_spec("cython_client", [str(folder)])
+    client = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(client)
+    return client.first_slopes
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("p", [1, 6, 70])
+def test_a_client_gets_the_numbers_of_fit(first_slopes, order, p):
+    X, y = simulate(n=1500, p=p)
+    outcomes = np.array([y, y[::-1], np.abs(y - 0.1)])
+    for found, outcome in zip(first_slopes(X.copy(order), outcomes), outcomes, strict=True):
+        result = firthc.fit(X, outcome)
+        expected = result.params[1], result.bse[1], result.pvalues[1], *result.conf_int()[1], 0
+        assert_allclose(found, expected, rtol=1e-5, atol=1e-6 * result.bse[1])
+
+
+def test_failure_gives_a_status_and_nan_and_spoils_no_later_fit(first_slopes):
+    X, y = simulate()
+    before, bad, after = first_slopes(X, np.array([y, 2 * y, y]))
+    assert (before == after).all()
+    for found, status in [
+        (bad, BAD_ARGUMENT),
+        (first_slopes(np.c_[X, X[:, 0]], y[None])[0], ALIASED),
+        (first_slopes(np.where(X > 2, np.inf, X), y[None])[0], NOT_FINITE),
+    ]:
+        assert found[-1] == status
+        assert np.isnan(found[:-1]).all()

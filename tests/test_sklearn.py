@@ -1,0 +1,42 @@
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import METHODS, simulate
+from numpy.testing import assert_allclose
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import firthc
+from firthc.sklearn import FirthClassifier
+
+
+@parametrize_with_checks([FirthClassifier(), FirthClassifier("firth"), FirthClassifier("ridge")])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_predicts_as_fit_does(method):
+    X, y = simulate()
+    frame, weights = pd.DataFrame(X, columns=[*"abc"]), np.arange(len(y)) % 3
+    model = FirthClassifier(method).fit(frame, np.where(y, "yes", "no"), weights)
+    expected = firthc.fit(frame, y, method=method, weights=weights)
+    assert model.result_.names == expected.names
+    assert_allclose(np.r_[model.intercept_, model.coef_[0]], expected.params)
+    assert_allclose(model.predict_proba(frame)[:, 1], expected.predict())
+    assert list(model.predict(frame)) == list(np.where(expected.predict() > 0.5, "yes", "no"))
+
+
+def test_aliased_columns_get_zero():
+    X, y = simulate()
+    model = FirthClassifier().fit(np.c_[X, X[:, 0]], y)
+    assert_allclose(model.coef_[0], [*FirthClassifier().fit(X, y).coef_[0], 0])
+
+
+def test_grid_search_over_methods_in_a_pipeline():
+    grid = {"firthclassifier__method": [firthc.Ridge(1e9), "flac"]}
+    pipeline = make_pipeline(StandardScaler(), FirthClassifier())
+    search = GridSearchCV(pipeline, grid, scoring="neg_log_loss", error_score="raise")
+    assert search.fit(*simulate(n=500)).best_params_ == {"firthclassifier__method": "flac"}
