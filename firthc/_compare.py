@@ -69,10 +69,11 @@ class Comparison:
         return ["", *methods], cells[first._design.intercept :]
 
     def _performance_grid(self) -> tuple[list[str], list[list[str]]]:
+        rows = zip(*self.performance.to_dict().values(), strict=True)
         cells = [
             [name, self.results[name].method._kind.replace("wald", "Wald"), f"{100 * mean:.2f}%",
              f"{100 * rate:.2f}%", "-" if math.isnan(c) else f"{c:.3f}" + "*" * bool(failed)]
-            for name, mean, rate, c, failed in zip(*self.performance.to_dict().values(), strict=True)
+            for name, mean, rate, c, failed in rows
         ]  # fmt: skip
         return ["", "Intervals", "Mean prediction", "Observed rate", "Leave-one-out c-index"], cells
 
@@ -83,7 +84,8 @@ class Comparison:
     def _notes(self) -> list[str]:
         failed = zip(self.performance.method, self.performance.n_failed, strict=True)
         return [
-            *(f"* {name}: without {plural(n, 'observation')} whose refit has no estimate." for name, n in failed if n),
+            *(f"* {name}: without {plural(n, 'observation')} whose refit has no estimate."
+              for name, n in failed if n),
             *(f"{name} failed. {why}" for name, why in self.failures.items()),
             *dict.fromkeys(r.method._caveat for r in self.results.values() if r.method._caveat),
         ]  # fmt: skip

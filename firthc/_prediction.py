@@ -45,7 +45,7 @@ class Targets:
         if not (complete := np.isfinite(matrix).all(axis=1)).all():
             if strict:
                 refuse_missing(matrix_masks(matrix, labels.coding), _REMEDY)
-            matrix = np.where(complete[:, None], matrix, np.nan)
+            matrix = np.where(np.expand_dims(complete, 1), matrix, np.nan)
         rows = design.working_rows(matrix)
         return cls(design, rows, 0.0 if offset is None else _read_offset(offset, len(rows), strict))
 

@@ -40,7 +40,7 @@ class Resamples:
 
     @property
     def _failed(self) -> np.ndarray:
-        return np.isnan(self.estimates).all(axis=1)
+        return np.asarray(np.isnan(self.estimates).all(axis=1))
 
     @property
     def n_failed(self) -> int:
@@ -85,13 +85,13 @@ class Cells:
             row, y = np.tile(row, 2), np.repeat([1.0, 0.0], len(y))
             count = np.concatenate([events, count - events])
         kinds, kind = np.unique(np.column_stack([row, y]), axis=0, return_inverse=True)
-        counts = np.bincount(kind.reshape(-1), count.round())
+        counts = np.bincount(kind.reshape(-1), count.round()).astype(float)
         rows, outcomes = kinds[counts > 0].T
         return cls(design, rows.astype(int), outcomes, counts[counts > 0])
 
     def with_counts(self, counts: Floats) -> Design:
         n = self.design.rows.n
-        weights = np.bincount(self.row, counts, n)
+        weights = np.bincount(self.row, counts, n).astype(float, copy=False)
         events = np.bincount(self.row, counts * self.y, n)
         return self.design.reweighted(events / np.maximum(weights, 1), weights)
 

@@ -457,7 +457,7 @@ class Result:
         if kind == "link":
             return targets.link(self._estimate)
         p = targets.probability(self._method, self._estimate)
-        if outside := np.count_nonzero((p < 0) | (p > 1)):
+        if outside := int(np.count_nonzero((p < 0) | (p > 1))):
             warn(
                 f"King and Zeng's correction puts {plural(outside, 'prediction')} outside [0, 1]. "
                 'They are not clipped; method="flac" has no such values.',
@@ -508,8 +508,8 @@ class Result:
         with np.errstate(over="ignore"):
             ratios = np.exp([self._params, lower, upper])
         return Table({
-            "term": self.names, "estimate": self._params, "se": errors, "lower": lower, "upper": upper,
-            "statistic": statistics, "pvalue": np.exp(log_p), "log_pvalue": log_p,
+            "term": self.names, "estimate": self._params, "se": errors, "lower": lower,
+            "upper": upper, "statistic": statistics, "pvalue": np.exp(log_p), "log_pvalue": log_p,
             "odds_ratio": ratios[0], "odds_ratio_lower": ratios[1], "odds_ratio_upper": ratios[2],
         })  # fmt: skip
 

@@ -121,7 +121,7 @@ def _run(
 def _rebased(
     problem: Problem, inside: Floats, reached: Floats, settings: Settings
 ) -> tuple[Problem, Floats]:
-    """The problem with rows T z, whitened at the last sound point on the way to `reached`; and T."""
+    """The problem with rows T z, whitened at the last sound point towards `reached`; and T."""
     for share in 0.8 ** np.arange(40):
         point = problem.evaluate(inside + share * (reached - inside), settings.threads)
         if not point.status:

@@ -69,7 +69,7 @@ def result_state(design: Design, method: Method, estimate: Estimate) -> State:
 def _native(value: Any) -> Any:
     """Arrays as the core needs them, whatever the byte order or alignment they were stored with."""
     if isinstance(value, np.ndarray):
-        return np.require(value, value.dtype.newbyteorder("="), "CA")
+        return np.require(value, value.dtype.newbyteorder("="), ["C", "A"])
     if type(value) is dict:
         return {key: _native(item) for key, item in value.items()}
     return value

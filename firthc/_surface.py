@@ -102,8 +102,9 @@ class Surface:
         """The highest maximum with rows @ theta == values from starts other than `coef`."""
 
         def search_from(starts: Floats) -> Searches:
-            repeated = np.tile(rows, (len(starts), 1, 1)), np.tile(values, (len(starts), 1))
-            return self.problem.constrained_maxima(self.top, *repeated, *self.settings[:3], starts)
+            stack, targets = np.tile(rows, (len(starts), 1, 1)), np.tile(values, (len(starts), 1))
+            steering = self.settings[:3]
+            return self.problem.constrained_maxima(self.top, stack, targets, *steering, starts)
 
         point = self.problem.evaluate(coef, self.settings.threads)
         starts = self._starts_from(self.top if point.status else point, 2 * seed)
@@ -169,7 +170,7 @@ class Surface:
             for summit in others:
                 if summit.value > self.top.value - drop:
                     found.improve(outwards_from(summit), sides)
-            for i in range(len(sides)) if self._extra_starts() else found.rugged.nonzero()[0]:
+            for i in (found.rugged + self._extra_starts()).nonzero()[0].tolist():
                 follow_higher_branches(found, i)
             return found
 

@@ -37,7 +37,7 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _styles(methods: Sequence[str]) -> list[dict[str, str]]:
+def _styles(methods: Sequence[str]) -> list[dict[str, Any]]:
     """A colour and marker for each method, the same in every plot."""
     own = {name: place for place, name in enumerate(METHODS)}
     spare = itertools.cycle(
@@ -60,7 +60,7 @@ def forest(
 ) -> Axes:
     """Odds ratios with their default intervals, for each slope or for the named `params`."""
     if isinstance(results, Comparison):
-        results, alpha = results.results, alpha or results.alpha
+        alpha, results = alpha or results.alpha, results.results
     elif isinstance(results, Result):
         results = {method_name(results.method): results}
     first, alpha = next(iter(results.values())), alpha or 0.05
@@ -75,7 +75,7 @@ def forest(
         limits = np.exp(result.conf_int(alpha, params=positions).clip(-700, 700))
         ax.hlines(heights, limits[:, 0], limits[:, 1], color=style["color"], linewidth=1.3)
         ratios = np.exp(result.params[positions].clip(-700, 700))
-        ax.plot(ratios, heights, linestyle="none", markersize=4.5, label=_literal(label), **style)  # type: ignore[arg-type]
+        ax.plot(ratios, heights, linestyle="none", markersize=4.5, label=_literal(label), **style)
     for row in range(0, len(names), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=-1)
     ax.axvline(1, **_GUIDE)
@@ -128,14 +128,7 @@ def prediction_errors(table: Table, *, axes: Sequence[Axes] | None = None) -> Se
     for ax, measure, title in zip(axes, ("bias", "rmse"), ("Bias", "RMSE"), strict=True):
         for method, style in zip(methods, _styles(methods), strict=True):
             rows = table.where(method=method, measure=measure)
-            ax.plot(
-                rows.linear_predictor,
-                rows.value,
-                markersize=3,
-                linewidth=1.1,
-                label=method,
-                **style,
-            )  # type: ignore[arg-type]
+            ax.plot(rows.linear_predictor, rows.value, ms=3, lw=1.1, label=method, **style)
         middles = (np.arange(len(rows)) + 0.5) / len(rows)
         deciles = np.interp(np.arange(1, 10) / 10, middles, rows.linear_predictor)
         ax.vlines(deciles, 0.97, 1, color="0.2", linewidth=0.8, transform=ax.get_xaxis_transform())

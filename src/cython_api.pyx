@@ -117,8 +117,9 @@ cdef int fit(void* workspace, const double* X, Py_ssize_t n, int p, Py_ssize_t r
     cdef State* state = <State*>workspace
     cdef Source source = Source(X, row_stride, column_stride, p, intercept != 0)
     cdef int j, k = p + source.intercept, status = BAD_ARGUMENT
-    if (state != NULL and 0 < n <= state.max_rows and 0 <= p <= state.max_columns and k and (X or not p)
-            and y and isfinite(tau) and tau >= 0 and take_rows(state, n, y, weights, offset)):
+    if (state != NULL and 0 < n <= state.max_rows and 0 <= p <= state.max_columns and k
+            and (X or not p) and y and isfinite(tau) and tau >= 0
+            and take_rows(state, n, y, weights, offset)):
         status = solve(state, &source, tau)
     if state:
         state.fitted = status == OK
@@ -172,7 +173,8 @@ cdef int limit(void* workspace, int index, double alpha, int side, double* out) 
     cdef int status = check(state, index, 1e-300 < alpha < 1 and (side == 1 or side == -1))
     cdef double found = NAN
     if status == OK:
-        status = judge(state, find_limit(&state.solver, &state.summit, contrast(state, index),
-                                         state.summit.value - profile_drop(alpha), side, TOL, &found))
+        status = judge(state, find_limit(
+            &state.solver, &state.summit, contrast(state, index),
+            state.summit.value - profile_drop(alpha), side, TOL, &found))
     give(out, 0, NAN if status else found)
     return status

@@ -155,11 +155,11 @@ INLINE void cross_rows(const double *left, const double *weights, const double *
     sums += first * k * LANES;
     int l = 0;
     for (; l + BLOCK <= (left == right ? first : k); l += BLOCK)
-        cross_block(panel, right + l * TILE, rows, k, sums + l * LANES, next_pair(right, k, fetched),
-                    height, BLOCK, 0);
+        cross_block(panel, right + l * TILE, rows, k, sums + l * LANES,
+                    next_pair(right, k, fetched), height, BLOCK, 0);
     if (left == right)
-        cross_block(panel, right + l * TILE, rows, k, sums + l * LANES, next_pair(right, k, fetched),
-                    height, height, 1);
+        cross_block(panel, right + l * TILE, rows, k, sums + l * LANES,
+                    next_pair(right, k, fetched), height, height, 1);
     else
         for (; l < k; l++)
             cross_block(panel, right + l * TILE, rows, k, sums + l * LANES, NULL, height, 1, 0);
@@ -233,7 +233,8 @@ INLINE vec weighted_sum(const double *rows, ptrdiff_t stride, const double *coef
                         int first, int last) {
     vec sum[4] = {splat(0), splat(0), splat(0), splat(0)};
     int m = first;
-    for (; m + 4 <= last; m += 4) EACH(d, 4) sum[d] += coef[(m + d) * step] * load(rows + (m + d) * stride);
+    for (; m + 4 <= last; m += 4)
+        EACH(d, 4) sum[d] += coef[(m + d) * step] * load(rows + (m + d) * stride);
     EACH(d, 3) if (m + d < last) sum[d] += coef[(m + d) * step] * load(rows + (m + d) * stride);
     return (sum[0] + sum[1]) + (sum[2] + sum[3]);
 }
@@ -265,14 +266,17 @@ static int factor(const double *matrix, int k, int first, int last, const double
                                weighted_sum(upper + l, stride, upper + j, stride, 0, j));
         const int usable = row[j] > floors[j];
         const double scale = usable ? sqrt(row[j]) * (1 / row[j]) : 1;
-        for (int l = diagonal; l < k; l += LANES) store(row + l, usable ? scale * load(row + l) : splat(0));
+        for (int l = diagonal; l < k; l += LANES)
+            store(row + l, usable ? scale * load(row + l) : splat(0));
         for (int l = 0; l <= diagonal; l += LANES) {
             vec unit = choose((bits)(lane == splat(j - l)), splat(1), splat(0));
-            vec entries = scale * (unit - weighted_sum(inverse + l, stride, upper + j, stride, l, j));
+            vec entries =
+                scale * (unit - weighted_sum(inverse + l, stride, upper + j, stride, l, j));
             store(inverse + j * stride + l, entries);
             store(root + (ptrdiff_t)j * k + l, entries);
         }
-        for (int l = diagonal + LANES; l < k; l += LANES) store(root + (ptrdiff_t)j * k + l, splat(0));
+        for (int l = diagonal + LANES; l < k; l += LANES)
+            store(root + (ptrdiff_t)j * k + l, splat(0));
         if (!usable) return j;
     }
     return last;

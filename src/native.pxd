@@ -12,7 +12,8 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Kernels:
         const char* name
         int lanes
-        void (*predict)(const double*, int, int, const double*, const double*, double*) noexcept nogil
+        void (*predict)(const double*, int, int, const double*, const double*,
+                        double*) noexcept nogil
         double (*logistic)(int, const double*, const double*, const double*,
                            double*, double*, double*) noexcept nogil
         void (*multiply)(int, const double*, const double*, double*) noexcept nogil

@@ -156,7 +156,8 @@ cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcep
                                point.skew if model.tau else NULL)
     if stopped(sweeper):
         return INTERRUPTED
-    if not (isfinite(point.value) and inverse_root(point.information, size, point.work, point.root)):
+    if not (isfinite(point.value)
+            and inverse_root(point.information, size, point.work, point.root)):
         return SINGULAR
     point.noise = 8 * DBL_EPSILON * (abs(point.value) + size)
     point.penalty = 0

@@ -9,8 +9,6 @@ from firthc._core.objective cimport hat_diagonal, linear_predictor
 from firthc._core.sweep cimport Sweeper, lay_out_sweeper
 from firthc._core.workspace cimport Workspace
 
-import numpy as np
-
 cnp.import_array()
 
 

@@ -173,8 +173,8 @@ cdef void estimate_curvature(Solver* solver, int bands) noexcept nogil:
 
 
 cdef double model_error(const Solver* solver, double length, double reach) noexcept nogil:
-    """Twice the error to expect in the quadratic model's value, `length` standard errors away, after
-    the proposed step and a further one whose entries sum to `reach` in size.
+    """Twice the error to expect in the quadratic model's value, `length` standard errors away,
+    after the proposed step and a further one whose entries sum to `reach` in size.
 
     The information changes by no larger a share than the linear predictors do, which bounds the
     third-order term. A mild Firth penalty adds twice the last surprise in its curvature, and a

@@ -16,7 +16,8 @@ from firthc._core import linalg
 DATA = Path(__file__).with_name("data")
 REFERENCE = json.loads((DATA / "fits.json").read_text())
 METHODS = (
-    "ml", "firth", "weak_firth", "flic", "flac", "logf", "cauchy", "ridge", "kz_bayes", "kz_unbiased",
+    "ml", "firth", "weak_firth", "flic", "flac", "logf", "cauchy", "ridge",
+    "kz_bayes", "kz_unbiased",
 )  # fmt: skip
 CRITICAL = 3.841458820694124  # of chi-squared with one degree of freedom, at 0.05
 

@@ -68,10 +68,10 @@ def both(X, y, options=None, **data):
 
 
 @pytest.mark.parametrize("name", DATA)
-@pytest.mark.parametrize("options", [{}, {"fit_intercept": False}, {"penalty_weight": 1.0}])
-def test_every_attribute_and_method(name, options):
+@pytest.mark.parametrize("intercept", [True, False])
+def test_every_attribute_and_method(name, intercept):
     X, y = DATA[name]()
-    model, theirs = both(X, y, options)
+    model, theirs = both(X, y, {"fit_intercept": intercept})
     assert_same_estimator(model, theirs)
     assert_same_estimator(model.lrt(), theirs.lrt())
     assert_same(model.conf_int(0.1), theirs.conf_int(0.1))
@@ -81,8 +81,8 @@ def test_every_attribute_and_method(name, options):
     assert model.score(X, y) == theirs.score(X, y)
 
 
-@pytest.mark.parametrize("penalty", [0, 0.5])
-def test_weights_and_offsets(penalty):
+@pytest.mark.parametrize("penalty", [0, 0.3, 0.5])
+def test_weights_offsets_and_penalties(penalty):
     (X, y), rng = simulate(), np.random.default_rng(0)
     weights, offset = rng.integers(0, 4, len(y)) / 2, rng.normal(size=len(y))
     model, theirs = both(X, y, {"penalty_weight": penalty}, sample_weight=weights, offset=offset)
@@ -103,7 +103,9 @@ def parameters(function):
     return [(p.name, p.default) for p in inspect.signature(function).parameters.values()]
 
 
-@pytest.mark.parametrize("method", "__init__ fit lrt conf_int predict predict_proba score".split())
+@pytest.mark.parametrize(
+    "method", ["__init__", "fit", "lrt", "conf_int", "predict", "predict_proba", "score"]
+)
 def test_signatures(method):
     classes = ours.FirthLogisticRegression, firthmodels.FirthLogisticRegression
     got, expected = (parameters(getattr(each, method)) for each in classes)
@@ -172,7 +174,17 @@ def test_firth_logit(birthwt, pl_, use_formula):
     result, theirs = fit(ours), fit(their_adapter)
     assert public(theirs) <= public(result)
     assert public(theirs.model) <= public(result.model)
-    for name in "params bse tvalues pvalues llf converged nobs df_model df_resid".split():
+    for name in [
+        "params",
+        "bse",
+        "tvalues",
+        "pvalues",
+        "llf",
+        "converged",
+        "nobs",
+        "df_model",
+        "df_resid",
+    ]:
         assert_same(getattr(result, name), getattr(theirs, name), name)
     assert result.model.exog_names == theirs.model.exog_names
     assert result.mle_retvals.keys() == theirs.mle_retvals.keys()

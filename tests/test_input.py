@@ -188,7 +188,7 @@ def test_missing_values_in_arrays_and_from_transforms():
     for matrix in (
         gaps,
         np.ma.masked_invalid(gaps),
-        pl.DataFrame(gaps, list("u") + ["x2", "v"]).fill_nan(None),
+        pl.DataFrame(gaps, [*list("u"), "x2", "v"]).fill_nan(None),
     ):
         with pytest.raises(ValueError, match="'x2' has 2"):
             firthc.fit(matrix, Y)

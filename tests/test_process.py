@@ -77,7 +77,8 @@ def test_omp_num_threads_is_honoured(monkeypatch):
     "call",
     [
         "result.profile(1, np.linspace(-1, 1, 300_000))",
-        "firthc.scan(np.broadcast_to(X[:, :1], (len(y), 10**6)), y, X[:, 1:], block_size=10**6, n_threads={})",
+        "firthc.scan(np.broadcast_to(X[:, :1], (len(y), 10**6)), y, X[:, 1:], "
+        "block_size=10**6, n_threads={})",
     ],
 )
 def test_ctrl_c_stops_a_call_that_would_take_hours(run_python, call, threads):
@@ -105,7 +106,8 @@ def test_running_out_of_memory_is_a_memory_error(run_python):
         X = np.random.default_rng(0).normal(size=(3000, 2900))
         pages = int(open("/proc/self/statm").read().split()[0])
         for spare in (10, 150):  # too little for the tiles, and then for the workspace
-            resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + spare * 2**20, -1))
+            limit = pages * resource.getpagesize() + spare * 2**20
+            resource.setrlimit(resource.RLIMIT_AS, (limit, -1))
             try:
                 firthc.fit(X, y)
             except MemoryError:
@@ -125,15 +127,15 @@ def test_the_environment_chooses_the_kernels(run_python):
 def test_no_extra_is_needed_and_a_missing_one_says_how_to_install_it(run_python):
     source = """
         import sys
-        for extra in ("pandas", "polars", "formulaic", "matplotlib", "sklearn", "dask", "distributed"):
+        for extra in "pandas polars formulaic matplotlib sklearn dask distributed".split():
             sys.modules[extra] = None
         import firthc
         data = firthc.datasets.load_sex2()
         y = data.pop("case")
         print(firthc.fit(data, y, method="flac").summary() is not None, len(firthc.scan(data, y)))
-        for action in (lambda: firthc.fit("y ~ x", data), lambda: firthc.plot, lambda: firthc.sklearn):
+        for action in ("firthc.fit('y ~ x', data)", "firthc.plot", "firthc.sklearn"):
             try:
-                action()
+                eval(action)
             except ImportError as error:
                 print(str(error).rpartition(": ")[2])
     """

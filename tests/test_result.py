@@ -88,9 +88,10 @@ def answers(result, new):
     return {
         "names": result.names,
         "numbers": np.r_[
-            result.params, result.bse, result.pvalues, result.conf_int().ravel(), result.predict(new),
-            result.predict()[:9], result.hat[:9], result.cov_params("sandwich").ravel(), result.loglik,
-            result.penalized_loglik, result.nobs, result.n_dropped, *result.tuning.values(),
+            result.params, result.bse, result.pvalues, result.conf_int().ravel(),
+            result.predict(new), result.predict()[:9], result.hat[:9],
+            result.cov_params("sandwich").ravel(), result.loglik, result.penalized_loglik,
+            result.nobs, result.n_dropped, list(result.tuning.values()),
         ],
     }  # fmt: skip
 

@@ -50,7 +50,10 @@ def stored(folder):
 
 
 SOURCES = {
-    **{code: lambda _, code=code: G.astype(code) for code in "u1 i2 i8 f2 f4 f8 >f8 O".split()},
+    **{
+        code: lambda _, code=code: G.astype(code)
+        for code in ["u1", "i2", "i8", "f2", "f4", "f8", ">f8", "O"]
+    },
     "row-major": lambda _: np.ascontiguousarray(G),
     "reversed strides": lambda _: G[::-1, ::-1].copy()[::-1, ::-1],
     "list": lambda _: G.tolist(),

@@ -11,7 +11,9 @@ endforeach
 
 cython = generator(
   find_program(meson.get_compiler('cython').cmd_array()[0]),
-  arguments: cython_directives + ['-I', meson.project_build_root(), '@INPUT@', '-o', '@OUTPUT@', '-M'],
+  arguments: cython_directives + [
+    '-I', meson.project_build_root(), '@INPUT@', '-o', '@OUTPUT@', '-M',
+  ],
   output: '@BASENAME@.c',
   depfile: '@BASENAME@.c.dep',
   depends: skeleton,

@@ -84,7 +84,7 @@ def as_table(new: Any, variables: Sequence[str]) -> dict[str, Any] | None:
 
 
 def positional_rows(new: Any, width: int) -> Floats:
-    """New rows with no column names. A flat sequence is one row, unless the model has one column."""
+    """New rows with no names. A flat sequence is one row, unless the model has one column."""
     matrix = read_matrix(np.atleast_1d(new) if np.isscalar(new) else new)
     if width != 1 and np.ndim(new) == 1:
         matrix = matrix.T

@@ -71,7 +71,7 @@ def refuse_missing(masks: Iterable[tuple[str, Mask]], remedy: str = "") -> None:
 
 def matrix_masks(matrix: Floats, coding: Coding) -> Iterable[tuple[str, Mask]]:
     for term, places in coding.terms.items():
-        yield term, ~np.isfinite(matrix[:, places]).all(axis=1)
+        yield term, np.asarray(~np.isfinite(matrix[:, places]).all(axis=1))
 
 
 def read_sample(

@@ -90,9 +90,9 @@ class _Family:
 
     def aic(self, penalty: float, top: Point) -> float:
         precision = self.precision(penalty)
-        loglik = top.value + top.coef @ precision @ top.coef / 2
+        loglik = top.value + float(top.coef @ precision @ top.coef) / 2
         # I = V^-1 - precision, so tr(I V) = k - tr(precision V).
-        self.df_removed = np.vdot(top.root @ precision, top.root)
+        self.df_removed = float(np.vdot(top.root @ precision, top.root))
         return -2 * loglik + 2 * (len(precision) - self.df_removed)
 
     def choose(self, tuner: Tuner) -> float:

@@ -142,7 +142,7 @@ def _run(
 
 def _table(results: Floats, exposures: np.ndarray, job: Job) -> ScanTable:
     table = tabulate(results, exposures, job.outcome_names)
-    if failed := np.count_nonzero(table.status == "not_converged"):
+    if failed := len(table.where(status="not_converged")):
         warn(
             f"{plural(failed, 'model')} did not converge; see the status column.",
             ConvergenceWarning,

@@ -39,7 +39,8 @@ def run_blocks(
         runner = _Pool(executor, job, threads)
     else:
         raise ValueError(
-            f"executor must be a distributed.Client or a concurrent.futures.Executor, not {executor!r}."
+            "executor must be a distributed.Client or a concurrent.futures.Executor, "
+            f"not {executor!r}."
         )
     pending: deque[tuple[Any, Any]] = deque()
     try:
@@ -98,7 +99,7 @@ def _fit_if_known(key: str, job: Job | None, piece: Any, threads: int) -> Floats
     known = _own_jobs.get(key) or dict(_received_jobs).get(key)
     if known is None and job is not None:
         _received_jobs.append((key, known := job))
-    return known and fit_block(known, piece, threads)
+    return None if known is None else fit_block(known, piece, threads)
 
 
 class _Pool:

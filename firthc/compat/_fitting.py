@@ -1,4 +1,4 @@
-"""Fit in the conventions that both stand-ins share: the intercept last, and scikit-learn's warning."""
+"""The conventions that both stand-ins share: the intercept last, and scikit-learn's warning."""
 
 from __future__ import annotations
 

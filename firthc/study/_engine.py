@@ -28,6 +28,8 @@ DATASETS_PER_TASK = 20
 # Resamples of the data sets, from which the standard error of any measure is found.
 ERROR_RESAMPLES = 200
 
+Record = dict[str, Any]
+
 
 @dataclass
 class Dataset:
@@ -158,7 +160,7 @@ class Averager:
 
 def records(
     scenario: Scenario, measures: dict[str, Floats], count: int, **keys: Any
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[Record]:
     """Rows of a tidy table, from measures in the form that `Averager` gives."""
     about = {"scenario": scenario.name, "n": scenario.n, "event_rate": scenario.event_rate}
     for measure, values in measures.items():

@@ -13,7 +13,7 @@ from firthc._resampling import resample
 from firthc._table import Table
 from firthc._threads import positive_integer
 from firthc._typing import Floats
-from firthc.study._engine import Averager, Dataset, Plan, as_list, records, simulate
+from firthc.study._engine import Averager, Dataset, Plan, Record, as_list, records, simulate
 from firthc.study._scenario import Scenario
 
 KINDS = ("wald", "jackknife", "bootstrap")
@@ -43,7 +43,7 @@ def flic_intervals(
     measured = simulate(
         Plan(listed, measure, seed, keep_separated), n_datasets, n_workers, progress
     )
-    rows = []
+    rows: list[Record] = []
     for scenario, values in zip(listed, measured, strict=True):
         averager = Averager(len(values))
         for kind, own in zip(KINDS, values.swapaxes(0, 1), strict=True):

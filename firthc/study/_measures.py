@@ -15,7 +15,7 @@ from firthc._prediction import Targets
 from firthc._result import Result
 from firthc._table import Table
 from firthc._typing import Floats
-from firthc.study._engine import Averager, Dataset, Plan, as_list, records, simulate
+from firthc.study._engine import Averager, Dataset, Plan, Record, as_list, records, simulate
 from firthc.study._scenario import Scenario
 
 # What is kept of one fit. Each slope's standardised error follows.
@@ -51,7 +51,7 @@ def run(
     measured = simulate(
         Plan(listed, measure, seed, keep_separated), n_datasets, n_workers, progress
     )
-    rows = []
+    rows: list[Record] = []
     for scenario, values in zip(listed, measured, strict=True):
         averager = Averager(len(values))
         for name, own in zip(chosen, values.swapaxes(0, 1), strict=True):

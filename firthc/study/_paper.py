@@ -65,7 +65,7 @@ def paper_scenario(n: int, event_rate: float, effect: float = 1, signs: str = "m
 
 
 def paper_scenarios() -> list[Scenario]:
-    """All 45: nine pairs of size and rate that expect over 20 events, times five sets of effects."""
+    """All 45: nine pairs of size and rate that expect over 20 events, by five sets of effects."""
     effects = [(0, "mixed"), (0.5, "mixed"), (1, "mixed"), (0.5, "positive"), (1, "positive")]
     return [
         paper_scenario(n, rate, effect, signs)

@@ -12,7 +12,7 @@ from firthc._prediction import Targets
 from firthc._table import Table
 from firthc._threads import positive_integer
 from firthc._typing import Floats
-from firthc.study._engine import Averager, Dataset, Plan, records, simulate
+from firthc.study._engine import Averager, Dataset, Plan, Record, records, simulate
 from firthc.study._scenario import POPULATION, Scenario
 
 
@@ -42,7 +42,8 @@ def prediction_errors(
         Plan([scenario], measure, seed, keep_separated), n_datasets, n_workers, progress
     )
 
-    averager, rows = Averager(len(values)), []
+    averager = Averager(len(values))
+    rows: list[Record] = []
     for name, own in zip(chosen, values.swapaxes(0, 1), strict=True):
         size, link, error, square = (averager.mean(own[:, field]) for field in range(4))
         size, fitted = np.where(size > 0, size, np.nan), int(np.isfinite(own[:, 0, 0]).sum())
