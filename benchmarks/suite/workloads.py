@@ -9,7 +9,7 @@ import functools
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from firthc import study
 
@@ -50,12 +50,27 @@ def factors(n: int, seed: int) -> Data:
     return X, _outcome(X @ rng.normal(0, 0.5, 8) - 4, rng)
 
 
+LARGE = {
+    "million rows": functools.partial(gaussian, 1_000_000, 20, 0.01),
+    "300 columns": functools.partial(gaussian, 20_000, 300, 0.2),
+    "repeated rows": functools.partial(factors, 1_000_000),
+}
+
+
 def genotypes(seed: int, n: int = 20_000, variants: int = 1000) -> tuple[np.ndarray, ...]:
     """Allele counts (people by variants, column-major), a 2% outcome and ten covariates."""
     covariates, y = gaussian(n, 10, 0.02, seed)
     rng = np.random.default_rng([seed, 1])
     frequency = np.exp(rng.uniform(np.log(0.0005), np.log(0.3), variants))
     return rng.binomial(2, frequency[:, None], (variants, n)).astype(np.int8).T, y, covariates
+
+
+def diagnoses(seed: int, n: int = 20_000, outcomes: int = 500) -> tuple[np.ndarray, ...]:
+    """One variant, outcomes with 0.3% to 10% events (people by outcomes), and ten covariates."""
+    rng = np.random.default_rng([seed, 2])
+    covariates, rates = rng.standard_normal((n, 10)), np.geomspace(0.003, 0.1, outcomes)
+    links = covariates @ rng.normal(0, 0.2, (10, outcomes)) + logit(rates)
+    return rng.binomial(2, 0.05, n), rng.random(links.shape) < expit(links), covariates
 
 
 def _separated(rng: np.random.Generator) -> Data:
