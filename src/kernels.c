@@ -6,7 +6,7 @@
 
 #include "vector.h"
 
-/* Products are formed in blocks whose sums stay in registers: BLOCK x BLOCK in add_cross, and
+/* Products are formed in blocks whose sums stay in registers: PANEL x BLOCK in add_cross, and
  * BLOCK x DEPTH elsewhere. AVX-512 and NEON have 32 registers, the others 16. */
 #if LANES == 8 || defined(__aarch64__)
 #define BLOCK 4
@@ -16,13 +16,13 @@
 #define DEPTH 4
 #define EACH(index, count) UNROLLED for (int index = 0; index < (count); index++)
 
-/* Run `statement` with `width` (1 to BLOCK) as the compile-time constant WIDTH. */
-#define WITH_CONSTANT(width, statement)                         \
+/* Run `statement` with the lesser of `width` and `most` (3 or 4) as the constant WIDTH. */
+#define WITH_CONSTANT(width, most, statement)                   \
     switch (width) {                                            \
-    case 1: { enum { WIDTH = 1 }; statement; break; }           \
-    case 2: { enum { WIDTH = 2 }; statement; break; }           \
-    case 3: { enum { WIDTH = 3 }; statement; break; }           \
-    default: { enum { WIDTH = BLOCK }; statement; }             \
+    case 1: { const int WIDTH = 1; statement; break; }          \
+    case 2: { const int WIDTH = 2; statement; break; }          \
+    case 3: { const int WIDTH = 3; statement; break; }          \
+    default: { const int WIDTH = most; statement; }             \
     }
 
 /* Ask for a line of the next tile, so that memory is read while this tile is multiplied. */
@@ -114,63 +114,74 @@ static void add_score(const double *tile, int rows, int k, const double *values,
     }
 }
 
-/* A height x width block of panel' right, or its lower triangle. */
-INLINE void cross_block(const double *panel, const double *right, int rows, int k, double *sums,
-                        const double *ahead, const int height, const int width,
-                        const int triangle) {
-    vec sum[BLOCK][BLOCK];
-    EACH(j, height) EACH(l, width)
-        if (!triangle || j >= l) sum[j][l] = load(sums + (j * k + l) * LANES);
-    for (int i = 0; i < rows; i += LANES) {
-        vec weighted[BLOCK];
-        if (ahead) {
-            fetch(ahead + i);
-            fetch(ahead + TILE + i);
-        }
-        EACH(j, height) weighted[j] = load(panel + j * TILE + i);
-        EACH(l, width) {
-            vec x = load(right + l * TILE + i);
-            EACH(j, height) if (!triangle || j >= l) sum[j][l] += weighted[j] * x;
-        }
-    }
-    EACH(j, height) EACH(l, width)
-        if (!triangle || j >= l) store(sums + (j * k + l) * LANES, sum[j][l]);
+INLINE void fetch_pair(const double *columns, int i) {
+    EACH(line, (LANES + 3) / 4) fetch(columns + 2 * i + 8 * line);
 }
 
-/* The next two columns to fetch of the tile after this one, or NULL when all have been. */
-INLINE const double *next_pair(const double *tile, int k, int *fetched) {
-    if (*fetched >= k) return NULL;
-    *fetched += 2;
-    return tile + (k + *fetched - 2) * TILE;
+/* Fill the panel with `height` weighted columns, and add the lower triangle of panel' columns. */
+INLINE void cross_diagonal(const double *columns, const double *weights, int rows, int k,
+                           double *panel, double *sums, const int height) {
+    vec sum[PANEL][PANEL];
+    EACH(j, height) EACH(l, j + 1) sum[j][l] = load(sums + (j * k + l) * LANES);
+    for (int i = 0; i < rows; i += LANES) {
+        vec x[PANEL], weight = load(weights + i);
+        EACH(pair, (height + 1) / 2) fetch_pair(columns + (k + 2 * pair) * TILE, i);
+        EACH(j, height) {
+            x[j] = in_register(load(columns + j * TILE + i));
+            vec weighted = weight * x[j];
+            EACH(l, j + 1) sum[j][l] += weighted * x[l];
+            store(panel + j * TILE + i, weighted);
+        }
+    }
+    EACH(j, height) EACH(l, j + 1) store(sums + (j * k + l) * LANES, sum[j][l]);
+}
+
+/* A height x width block of panel' right. */
+INLINE void cross_block(const double *panel, const double *right, int rows, int k, double *sums,
+                        const int height, const int width) {
+    vec sum[PANEL][PANEL];
+    EACH(j, height) EACH(l, width) sum[j][l] = load(sums + (j * k + l) * LANES);
+    for (int i = 0; i < rows; i += LANES) {
+        vec kept[PANEL];
+        if (height <= width) {
+            EACH(j, height) kept[j] = in_register(load(panel + j * TILE + i));
+            EACH(l, width) {
+                vec x = in_register(load(right + l * TILE + i));
+                EACH(j, height) sum[j][l] += kept[j] * x;
+            }
+        } else {
+            EACH(l, width) kept[l] = in_register(load(right + l * TILE + i));
+            EACH(j, height) {
+                vec x = in_register(load(panel + j * TILE + i));
+                EACH(l, width) sum[j][l] += kept[l] * x;
+            }
+        }
+    }
+    EACH(j, height) EACH(l, width) store(sums + (j * k + l) * LANES, sum[j][l]);
 }
 
 /* Rows first..first + height - 1 of the product. */
 INLINE void cross_rows(const double *left, const double *weights, const double *right, int rows,
-                       int k, int first, double *panel, double *sums, int *fetched,
-                       const int height) {
-    for (int i = 0; i < rows; i += LANES) {
-        vec weight = load(weights + i);
-        EACH(j, height) store(panel + j * TILE + i, weight * load(left + (first + j) * TILE + i));
-    }
+                       int k, int first, double *panel, double *sums, const int height) {
     sums += first * k * LANES;
-    int l = 0;
-    for (; l + BLOCK <= (left == right ? first : k); l += BLOCK)
-        cross_block(panel, right + l * TILE, rows, k, sums + l * LANES,
-                    next_pair(right, k, fetched), height, BLOCK, 0);
     if (left == right)
-        cross_block(panel, right + l * TILE, rows, k, sums + l * LANES,
-                    next_pair(right, k, fetched), height, height, 1);
+        cross_diagonal(left + first * TILE, weights, rows, k, panel, sums + first * LANES, height);
     else
-        for (; l < k; l++)
-            cross_block(panel, right + l * TILE, rows, k, sums + l * LANES, NULL, height, 1, 0);
+        EACH(j, height) multiply(rows, weights, left + (first + j) * TILE, panel + j * TILE);
+    const int columns = left == right ? first : k, widest = height < PANEL ? PANEL : BLOCK;
+    for (int l = 0, width; l < columns; l += width) {
+        /* Two blocks of two keep more sums in flight than one of three and one of one. */
+        width = columns - l == 4 && widest == 3 ? 2 : columns - l < widest ? columns - l : widest;
+        WITH_CONSTANT(width, widest, cross_block(panel, right + l * TILE, rows, k, sums + l * LANES,
+                                                 height, WIDTH))
+    }
 }
 
 static void add_cross(const double *left, const double *weights, const double *right, int rows,
                       int k, double *panel, double *sums) {
-    int fetched = 0;
-    for (int first = 0; first < k; first += BLOCK)
-        WITH_CONSTANT(k - first, cross_rows(left, weights, right, rows, k, first, panel, sums,
-                                            &fetched, WIDTH))
+    for (int first = 0; first < k; first += PANEL)
+        WITH_CONSTANT(k - first, PANEL,
+                      cross_rows(left, weights, right, rows, k, first, panel, sums, WIDTH))
 }
 
 static void fold(double *sums, int count, double *out) {
@@ -216,7 +227,8 @@ INLINE void triangle_product(const double *tile, int rows, int k, const double *
         int first = k - BLOCK;
         for (; first > 0; first -= BLOCK)
             triangle_block(tile + i, k, lower, first, out + i, BLOCK, squares);
-        WITH_CONSTANT(first + BLOCK, triangle_block(tile + i, k, lower, 0, out + i, WIDTH, squares))
+        WITH_CONSTANT(first + BLOCK, BLOCK,
+                      triangle_block(tile + i, k, lower, 0, out + i, WIDTH, squares))
     }
 }
 

@@ -38,7 +38,7 @@ cdef double concave_part(const Model* model, const double* coef, Sweeper* sweepe
                          double* information, double* skew) noexcept nogil
 cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil
 cdef void begin_curvature(const Model* model, const Point* point, Sweeper* sweeper,
-                          double* out) noexcept nogil
+                          double own_share, double* out) noexcept nogil
 cdef void add_curvature_band(const Model* model, const Point* point, Sweeper* sweeper, int band,
                              double* out) noexcept nogil
 cdef double stride(const Model* model, const Point* point, Sweeper* sweeper, const double* step,

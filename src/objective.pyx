@@ -34,12 +34,13 @@ cdef struct Arguments:
     const double* step
     double* per_row
     int band
+    double own_share
     bint wants_information
 
 
 cdef inline Arguments arguments_at(const Rows* rows, const double* coef, const double* root,
                                    double* per_row) noexcept nogil:
-    return Arguments(rows, coef, root, NULL, NULL, per_row, 0, False)
+    return Arguments(rows, coef, root, NULL, NULL, per_row, 0, 0, False)
 
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil:
@@ -197,16 +198,19 @@ cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweepe
 #     - X' diag(h (1 - 6p(1 - p))) X  +  sum over a, b of t_ab t_ab',
 # where t_ab = X' (variance tilt z_a z_b) and z = root x. The double sum costs k/2 times as much
 # as I. It is added in bands b = a + band (mod k), each positive semidefinite, so every partial
-# sum is a lower bound, and the first band is already a close one.
+# sum is a lower bound, and the first band is already a close one. Most of what the other bands
+# add is each row's product with itself, X' diag(h^2 tilt^2) X, which costs nothing to include.
 
 cdef void convex_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Arguments* given = <const Arguments*>arguments
     cdef double* q = scratch.factor
+    cdef double hat, own = given.own_share
     cdef int i
     logistic_tile(given, tile, scratch)
     squared_norms(tile.x, tile.rows, tile.k, given.root, scratch.work, q)
     for i in range(tile.rows):
-        scratch.variance[i] *= q[i] * (1.5 * scratch.tilt[i] * scratch.tilt[i] - 0.5)
+        hat = scratch.variance[i] * q[i]
+        scratch.variance[i] = hat * ((1.5 - own * hat) * scratch.tilt[i] * scratch.tilt[i] - 0.5)
     add_cross(tile.x, scratch.variance, tile.x, tile.rows, tile.k, scratch.work,
               scratch.running.matrix)
 
@@ -223,9 +227,12 @@ cdef void band_step(const void* arguments, const Tile* tile, Scratch* scratch) n
 
 
 cdef void begin_curvature(const Model* model, const Point* point, Sweeper* sweeper,
-                          double* out) noexcept nogil:
-    """Set `out` to minus the Hessian of Firth's penalty, without its bands."""
+                          double own_share, double* out) noexcept nogil:
+    """Set `out` to minus the Hessian of Firth's penalty without its bands, but with a share of
+    each row's product with itself in them.
+    """
     cdef Arguments given = arguments_at(&model.data, point.coef, point.root, NULL)
+    given.own_share = own_share
     cdef Totals* totals = sweep(sweeper, &model.data, convex_step, &given, SYMMETRIC_MATRIX)
     clear(out, model.size * model.size)
     add_scaled(-model.tau, totals.matrix, model.size * model.size, out)

@@ -7,7 +7,7 @@ from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
 from firthc._core.linalg cimport add_scaled, clear, copy
 from firthc._core.native cimport MAX_THREADS, OK, Status, run_tasks, take
 from firthc._core.objective cimport Model, firth_model
-from firthc._core.profile cimport Summit, constrained_maximum, find_limit
+from firthc._core.profile cimport Summit, constrained_maximum, find_limit, set_out
 from firthc._core.rows cimport Rows
 from firthc._core.rugged cimport critical_q, is_rugged
 from firthc._core.solver cimport Solver, begin, estimate_curvature, fit, go_to, lay_out_solver
@@ -23,8 +23,6 @@ cnp.import_array()
 # the searches and answers Ctrl-C sooner.
 cdef double WORK_PER_THREAD = 3e6
 cdef double LONG_SWEEP = 5e8
-# Below this tau * peak, the penalty's curvature is too slight beside the information to compute.
-cdef double SLIGHT_CURVATURE = 0.1
 
 
 cdef class Point:
@@ -183,15 +181,6 @@ cdef class Problem:
 
     def evaluate(self, coef, int threads):
         """The model at `coef`."""
-        return self.visit(coef, threads, 0)
-
-    def survey(self, Point top not None, int threads):
-        """A maximum, ready for tests and limits to set out from."""
-        if self.model.tau * top.peak < SLIGHT_CURVATURE:
-            return top
-        return self.visit(top.coef, threads, 1)
-
-    cdef Point visit(self, coef, int threads, int bands):
         cdef const double* values = doubles(coef, self.model.size)
         cdef Solver* solver
         cdef Status status
@@ -199,23 +188,35 @@ cdef class Problem:
         with nogil:
             begin(solver, NULL)
             status = go_to(solver, values)
-            if status == OK and bands:
-                estimate_curvature(solver, bands)
         workspace.close()
         return snapshot(solver, status)
+
+    cdef Workspace open_at(self, Solver** solver, Point top, int threads):
+        cdef int size = self.model.size
+        cdef Summit summit = top.summit(size)
+        cdef Workspace workspace = self.open(solver, 1, threads, 0)
+        set_out(solver[0], &summit)
+        copy(data_of(top.root), size * size, solver[0].point.root)
+        return workspace
+
+    def survey(self, Point top not None, int threads):
+        """A maximum with a better estimate of its curvature, for searches to set out from."""
+        if not self.model.tau:
+            return top
+        cdef Solver* solver
+        cdef Workspace workspace = self.open_at(&solver, top, threads)
+        with nogil:
+            estimate_curvature(solver, 0)
+        workspace.close()
+        return snapshot(solver, OK)
 
     def is_rugged(self, Point top not None, int threads):
         """Whether there may be other maxima beside this one."""
         if not self.model.tau or top.peak < critical_q(self.model.tau):
             return False
-        cdef int size = self.model.size
         cdef Solver* solver
         cdef bint rugged
-        cdef Workspace workspace = self.open(&solver, 1, threads, 0)
-        copy(doubles(top.coef, size), size, solver.point.coef)
-        copy(data_of(top.information), size * size, solver.point.information)
-        copy(data_of(top.root), size * size, solver.point.root)
-        solver.point.peak = top.peak
+        cdef Workspace workspace = self.open_at(&solver, top, threads)
         with nogil:
             rugged = is_rugged(solver, False)
         workspace.close()

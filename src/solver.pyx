@@ -163,11 +163,17 @@ cdef bint propose(Solver* solver) noexcept nogil:
 
 
 cdef void estimate_curvature(Solver* solver, int bands) noexcept nogil:
-    """Compute the penalty's curvature from its first `bands` bands."""
-    cdef int band
-    begin_curvature(&solver.model, &solver.point, &solver.sweeper, solver.curvature)
+    """Compute the penalty's curvature from its first `bands` bands, and a guess at the others."""
+    cdef int j, band, size = solver.model.size
+    # For normally spread rows, band 0 has three times the share of each other pair (a, b).
+    cdef double omitted = max(0, size + 1 - 2 * bands) / (size + 2.0)
+    begin_curvature(&solver.model, &solver.point, &solver.sweeper, omitted, solver.curvature)
     for band in range(bands):
         add_curvature_band(&solver.model, &solver.point, &solver.sweeper, band, solver.curvature)
+    # Band 0 is at least g g' / k, where g is the sum of its t_aa: the gradient of log det I.
+    for j in range(0 if bands else size):
+        add_scaled(solver.point.penalty_gradient[j] / (solver.model.tau * size),
+                   solver.point.penalty_gradient, size, solver.curvature + j * size)
     solver.passes += 1 + bands
     solver.exact = bands == curvature_bands(&solver.model)
 
@@ -258,7 +264,7 @@ cdef bint safely_concave(Solver* solver) noexcept nogil:
     # The penalty's curvature is at least -tau q times each row's share of the information.
     if model.tau * solver.point.peak <= 1 - CONCAVITY_MARGIN:
         return True
-    begin_curvature(model, &solver.point, &solver.sweeper, solver.bound)
+    begin_curvature(model, &solver.point, &solver.sweeper, 0, solver.bound)
     solver.passes += 1
     while not factor_hessian(&solver.newton, solver.point.information, 1 - CONCAVITY_MARGIN,
                              solver.bound, 1):

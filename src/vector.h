@@ -30,6 +30,13 @@ typedef double loose_vec __attribute__((vector_size(8 * LANES), aligned(8), may_
 
 INLINE vec load(const double *from) { return *(const loose_vec *)from; }
 INLINE void store(double *to, vec value) { *(loose_vec *)to = value; }
+/* GCC would otherwise load a value anew for each use, and run out of load slots. */
+INLINE vec in_register(vec value) {
+#if defined(__AVX2__)
+    __asm__("" : "+v"(value));
+#endif
+    return value;
+}
 INLINE vec splat(double value) { return value - (vec){0}; }
 INLINE vec choose(bits mask, vec yes, vec no) {
     return (vec)((mask & (bits)yes) | (~mask & (bits)no));
