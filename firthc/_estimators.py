@@ -28,16 +28,14 @@ class BinaryClassifier(ClassifierMixin, BaseEstimator):
         return tags
 
     def _read_training(self, X: Any, y: Any) -> tuple[Floats, Floats]:
+        if _is_usual(X, y):
+            # scikit-learn's checks would take about as long as the fit.
+            vars(self).pop("feature_names_in_", None)
+            self.n_features_in_, self.classes_ = X.shape[1], np.array([0, 1], y.dtype)
+            return X, y.astype(np.float64)
         X, y = validate_data(self, X, y, dtype=np.float64, accept_sparse=self._sparse)
-        if (
-            y.dtype.kind in "biuf"
-            and np.count_nonzero(y == 1) == np.count_nonzero(y) < len(y)
-            and y.any()
-        ):
-            classes = np.array([0, 1], y.dtype)  # the usual case, without sorting y twice
-        else:
-            check_classification_targets(y)
-            classes = np.unique(y)
+        check_classification_targets(y)
+        classes = np.unique(y)
         if len(classes) != 2:
             raise ValueError(
                 f"Only binary classification is supported, but y has {len(classes)} "
@@ -49,6 +47,14 @@ class BinaryClassifier(ClassifierMixin, BaseEstimator):
     def _read_new(self, X: Any) -> Floats:
         check_is_fitted(self)
         return validate_data(self, X, dtype=np.float64, accept_sparse=self._sparse, reset=False)
+
+
+def _is_usual(X: Any, y: Any) -> bool:
+    """Whether X is a float matrix and y has zeros and ones. The fit refuses missing values."""
+    if not (type(X) is type(y) is np.ndarray and X.dtype == np.float64 and y.dtype.kind in "biuf"):
+        return False
+    shapes_agree = X.ndim == 2 and X.size > 0 and y.shape == X.shape[:1]
+    return shapes_agree and bool(0 < np.count_nonzero(y == 1) == np.count_nonzero(y != 0) < len(y))
 
 
 def read_weights(sample_weight: Any, rows: int) -> Floats | None:

@@ -14,6 +14,9 @@
 #define BLOCK 3
 #endif
 #define DEPTH 4
+/* With AVX2 these kernels still beat OpenBLAS at 300 columns. Wider vectors double the running
+ * sums, which then leave the cache sooner; and BLAS may use more than the baseline can. */
+#define WIDEST (LANES == 4 ? 320 : LANES == 8 ? 128 : 64)
 #define EACH(index, count) UNROLLED for (int index = 0; index < (count); index++)
 
 /* Run `statement` with the lesser of `width` and `most` (3 or 4) as the constant WIDTH. */
@@ -296,7 +299,7 @@ static int factor(const double *matrix, int k, int first, int last, const double
 
 #define QUOTE(name) #name
 #define JOIN(a, b) a##b
-#define TABLE(isa) const Kernels JOIN(kernels_, isa) = {QUOTE(isa), LANES, predict, logistic, \
-    multiply, rescale, total, extent, add_score, add_cross, fold, transform, squared_norms,    \
-    combine, add_outer, factor}
+#define TABLE(isa) const Kernels JOIN(kernels_, isa) = {QUOTE(isa), LANES, WIDEST, predict,  \
+    logistic, multiply, rescale, total, extent, add_score, add_cross, fold, transform,        \
+    squared_norms, combine, add_outer, factor}
 TABLE(ISA);

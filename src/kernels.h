@@ -26,6 +26,8 @@ typedef struct {
     const char *name;
     /* A running sum is `lanes` partial sums, which `fold` adds up. */
     int lanes;
+    /* For designs of more columns than this, BLAS forms the products with the rows. */
+    int widest;
 
     /* link = offset + X coef. `offset` may be NULL. */
     void (*predict)(const double *tile, int rows, int k, const double *coef, const double *offset,

@@ -3,7 +3,7 @@ from libc.string cimport memcpy, memset
 from firthc._core.native cimport SLACK, Kernels
 
 cdef enum:
-    # Up to this many columns the package's own kernels beat BLAS and LAPACK.
+    # Up to this many columns no LAPACK is used, and with any kernels no BLAS.
     NARROW = 64
 
 cdef const Kernels* kernels

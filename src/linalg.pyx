@@ -8,14 +8,12 @@ from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrmm
 from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
 
-from firthc._core.native cimport MAX_LANES, TILE, usable_kernels
+from firthc._core.native cimport TILE, usable_kernels
 
 import os
 
 # A pivot this small beside its diagonal entry has about three correct digits.
 cdef double PIVOT_FLOOR = 1e-13
-
-NARROW_COLUMNS = NARROW
 
 
 def instruction_sets():
@@ -31,8 +29,13 @@ def instruction_set():
     return kernels.name.decode()
 
 
+def widest_without_blas():
+    """The most columns that the kernels in use take on."""
+    return kernels.widest
+
+
 def use_instruction_set(name):
-    """Choose the kernels. Not to be called while another thread is fitting."""
+    """Choose the kernels. Not to be called while any workspace exists."""
     global kernels
     names = instruction_sets()
     if name not in names:
@@ -45,14 +48,14 @@ use_instruction_set(os.environ.get("FIRTHC_KERNELS") or instruction_sets()[0])
 
 cdef size_t cross_sums_size(int k) noexcept nogil:
     """Room for the running sums of `add_cross`, with k or fewer columns."""
-    cdef size_t narrow = min(k, <int>NARROW)
-    return max(<size_t>k * k, narrow * narrow * MAX_LANES)
+    cdef size_t narrow = min(k, kernels.widest)
+    return max(<size_t>k * k, narrow * narrow * kernels.lanes)
 
 
 cdef void add_cross(const double* left, const double* weights, const double* right, int rows,
                     int k, double* work, double* sums) noexcept nogil:
     """sums += left' diag(weights) right. `work` has room for a tile."""
-    if k <= NARROW:
+    if k <= kernels.widest:
         kernels.add_cross(left, weights, right, rows, k, work, sums)
         return
     cdef int i, j, stride = TILE
@@ -76,7 +79,7 @@ cdef void add_cross(const double* left, const double* weights, const double* rig
 cdef void fold_cross(double* sums, int k, bint symmetric, double* out) noexcept nogil:
     """Move the running sums of `add_cross` into the full matrix `out`, and reset them."""
     cdef int j, m
-    if k > NARROW:
+    if k > kernels.widest:
         copy(sums, k * k, out)
         clear(sums, k * k)
     else:
@@ -91,7 +94,7 @@ cdef void fold_cross(double* sums, int k, bint symmetric, double* out) noexcept 
 cdef void transform(const double* tile, int rows, int k, const double* lower,
                     double* out) noexcept nogil:
     """Row i of `out` is lower x_i. The tiles may be the same."""
-    if k <= NARROW:
+    if k <= kernels.widest:
         kernels.transform(tile, rows, k, lower, out)
         return
     cdef int stride = TILE
@@ -104,7 +107,7 @@ cdef void transform(const double* tile, int rows, int k, const double* lower,
 cdef void squared_norms(const double* tile, int rows, int k, const double* lower, double* work,
                         double* out) noexcept nogil:
     """out_i = |lower x_i|^2. `work` has room for a tile."""
-    if k <= NARROW:
+    if k <= kernels.widest:
         kernels.squared_norms(tile, rows, k, lower, out)
         return
     cdef int i, j

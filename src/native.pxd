@@ -12,6 +12,7 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Kernels:
         const char* name
         int lanes
+        int widest
         void (*predict)(const double*, int, int, const double*, const double*,
                         double*) noexcept nogil
         double (*logistic)(int, const double*, const double*, const double*,

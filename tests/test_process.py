@@ -28,7 +28,7 @@ def everything(X, y, **options):
     ]
 
 
-@pytest.mark.parametrize(("n", "p"), [(1000, 40), (90_000, 12), (11_000, 70)])
+@pytest.mark.parametrize(("n", "p"), [(1000, 40), (90_000, 12), (11_000, 70), (6000, 330)])
 @pytest.mark.parametrize("method", ["firth", "flac"])
 def test_threads_change_no_bit(n, p, method):
     X, y = simulate(0, n, p)

@@ -7,7 +7,7 @@ from conftest import CRITICAL, REFERENCE, load, simulate
 from numpy.testing import assert_allclose
 
 import firthc
-from firthc._core.linalg import NARROW_COLUMNS
+from firthc._core.linalg import widest_without_blas
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 
@@ -47,10 +47,11 @@ def test_the_papers_two_by_two_table(method, percent):
     assert (100 * result.predict({"x": [0, 1]})).round(2).tolist() == percent
 
 
-@pytest.mark.parametrize("p", [*range(10), 16, NARROW_COLUMNS - 1, NARROW_COLUMNS, 90])
+@pytest.mark.parametrize("p", [*range(13), 16, 63, 64, "widest", "too wide"])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_every_block_shape_of_the_kernels(p, weighted):
     """Widths with each remainder, on both sides of the change to BLAS, and a ragged last tile."""
+    p = {"widest": widest_without_blas() - 1, "too wide": widest_without_blas()}.get(p, p)
     X, y = simulate(p, 317 + 7 * p, max(p, 1))
     X, model = X[:, :p], {}
     if weighted:
@@ -61,7 +62,7 @@ def test_every_block_shape_of_the_kernels(p, weighted):
         result.penalized_loglik, oracle.objective(result.params, full, y, **model), rtol=1e-12
     )
     assert_allclose(result.hat, oracle.hat(result.params, full, **model), atol=1e-12)
-    if p in (3, 9, NARROW_COLUMNS):
+    if p in (3, 9, 64):
         upper = result.conf_int(params=p)[0, 1]
         found = oracle.statistic(result, np.eye(p + 1)[p], upper, full, y, **model)
         assert found == pytest.approx(CRITICAL, abs=1e-5)
