@@ -34,12 +34,12 @@ def second_thread(data: workloads.Data, inference: bool) -> float:
 
 def second_python_thread(seed: int) -> float:
     def fit_many(run: Callable[[], object]) -> None:
-        for _ in range(50):
+        for _ in range(100):
             run()
 
-    jobs = [job(workloads.gaussian(10_000, 10, 0.02, seed + i)) for i in range(2)]
+    jobs = [job(workloads.gaussian(10_000, 10, 0.02, seed)) for _ in range(2)]
     with ThreadPoolExecutor(2) as pool:
-        return ratio(lambda: [*map(fit_many, jobs)], lambda: [*pool.map(fit_many, jobs)])
+        return ratio(lambda: [*map(fit_many, jobs)], lambda: [*pool.map(fit_many, jobs)], seconds=5)
 
 
 def free_blas(data: workloads.Data, inference: bool) -> float:

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from firthc._core.repeats import group_rows
+from firthc._core.repeats import count_repeats, group_rows
 from firthc._core.rows import Rows, prepare
+from firthc._core.vectors import total
 from firthc._errors import AliasedError, listing
 from firthc._input.sample import Labels, Sample, matrix_masks, refuse_missing
 from firthc._typing import Floats, Integers
@@ -73,9 +74,7 @@ class Design:
     def totals(self) -> tuple[float, float]:
         """The weighted numbers of observations and of events."""
         y, weights = self.rows.y, self.rows.weights
-        if weights is None:
-            return len(y), float(y.sum())
-        return float(weights.sum()), float((weights * y).sum())
+        return (len(y), total(y)) if weights is None else (total(weights), total(weights * y))
 
     def reweighted(self, y: Floats, weights: Floats) -> Design:
         return replace(self, rows=self.rows.replace(y, weights, self.rows.offset), merged=None)
@@ -128,9 +127,7 @@ def _merge_repeats(sample: Sample) -> tuple[Sample, Units | None]:
     """Turn repeated rows into weighted ones, if there are enough of them."""
     n, offset = len(sample.y), sample.offset
     # Among m rows drawn from d kinds, about m^2 / 2d repeat: here 8 or more if merging would pay.
-    probe = slice(0, None, math.isqrt(n) // 2)
-    matrix = sample.matrix[probe]
-    if not group_rows(matrix, None if offset is None else offset[probe], len(matrix) - 5):
+    if count_repeats(sample.matrix, offset, math.isqrt(n) // 2) < 5:
         return sample, None
     if not (found := group_rows(sample.matrix, offset, n // MERGE_RATIO)):
         return sample, None

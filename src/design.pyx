@@ -99,7 +99,6 @@ cdef void load_tile(const void* arguments, const Tile* tile, Scratch* scratch) n
     cdef int j
     cdef const double* values
     cdef double* column
-    cdef double centre
     for j in range(tile.k):
         column = tile.x + j * TILE
         if source.intercept and j == 0:
@@ -107,9 +106,7 @@ cdef void load_tile(const void* arguments, const Tile* tile, Scratch* scratch) n
                 column[i] = 1
         else:
             values = source_column(source, design.kept[j]) + tile.first * stride
-            centre = design.centres[j]
-            for i in range(tile.count):
-                column[i] = values[i * stride] - centre
+            kernels.gather(tile.count, values, stride, design.centres[j], column)
         if tile.count < TILE:
             clear(column + tile.count, TILE - tile.count)
     note_extents(tile, scratch)

@@ -92,12 +92,23 @@ static double total(int rows, const double *values) {
     return lane_sum(sum);
 }
 
+static void gather(int count, const double *values, ptrdiff_t stride, double centre, double *out) {
+    int i = 0;
+    for (; i + LANES <= count; i += LANES, values += LANES * stride) {
+        vec x = splat(0);
+        EACH(lane, LANES) x[lane] = values[lane * stride];
+        store(out + i, x - centre);
+    }
+    for (; i < count; i++, values += stride) out[i] = *values - centre;
+}
+
 static double extent(int rows, const double *values) {
     vec largest = splat(0), poison = splat(0);
-    for (int i = 0; i < rows; i += 2 * LANES) {
-        vec a = load(values + i), b = load(values + i + LANES);
-        largest = larger(largest, larger(absolute(a), absolute(b)));
-        poison += a * 0.0 + b * 0.0;
+    for (int i = 0; i < rows; i += 4 * LANES) {
+        vec x[4];
+        EACH(d, 4) x[d] = absolute(load(values + i + d * LANES));
+        largest = larger(largest, larger(larger(x[0], x[1]), larger(x[2], x[3])));
+        poison += (x[0] * 0.0 + x[1] * 0.0) + (x[2] * 0.0 + x[3] * 0.0);
     }
     double result = 0;
     EACH(lane, LANES) result = largest[lane] > result ? largest[lane] : result;
@@ -300,6 +311,6 @@ static int factor(const double *matrix, int k, int first, int last, const double
 #define QUOTE(name) #name
 #define JOIN(a, b) a##b
 #define TABLE(isa) const Kernels JOIN(kernels_, isa) = {QUOTE(isa), LANES, WIDEST, predict,  \
-    logistic, multiply, rescale, total, extent, add_score, add_cross, fold, transform,        \
+    logistic, multiply, rescale, total, gather, extent, add_score, add_cross, fold, transform, \
     squared_norms, combine, add_outer, factor}
 TABLE(ISA);

@@ -10,6 +10,8 @@
 #ifndef FIRTHC_KERNELS_H
 #define FIRTHC_KERNELS_H
 
+#include <stddef.h>
+
 enum {
     STRIP = 32,
     /* Not a power of two, so that a tile's columns fall in different cache sets. */
@@ -46,6 +48,9 @@ typedef struct {
 
     /* The sum of the values. */
     double (*total)(int rows, const double *values);
+
+    /* out_i = values[i * stride] - centre, for any count. */
+    void (*gather)(int count, const double *values, ptrdiff_t stride, double centre, double *out);
 
     /* The largest absolute value, or NaN if a value is not finite. */
     double (*extent)(int rows, const double *values);

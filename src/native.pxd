@@ -20,6 +20,7 @@ cdef extern from "kernels.h" nogil:
         void (*multiply)(int, const double*, const double*, double*) noexcept nogil
         void (*rescale)(int, double, double*) noexcept nogil
         double (*total)(int, const double*) noexcept nogil
+        void (*gather)(int, const double*, ptrdiff_t, double, double*) noexcept nogil
         double (*extent)(int, const double*) noexcept nogil
         void (*add_score)(const double*, int, int, const double*, double*) noexcept nogil
         void (*add_cross)(const double*, const double*, const double*, int, int,

@@ -4,6 +4,7 @@ cimport numpy as cnp
 from libc.math cimport NAN
 
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
+from firthc._core.intercept cimport refit_intercept
 from firthc._core.linalg cimport add_scaled, clear, copy
 from firthc._core.native cimport MAX_THREADS, OK, Status, run_tasks, take
 from firthc._core.objective cimport Model, firth_model
@@ -209,6 +210,17 @@ cdef class Problem:
             estimate_curvature(solver, 0)
         workspace.close()
         return snapshot(solver, OK)
+
+    def refit_intercept(self, Point top not None, int max_iter, double tolerance, int threads):
+        """Firth's maximum with the first coefficient refitted without the penalty."""
+        cdef Solver* solver
+        cdef Status status
+        cdef Workspace workspace = self.open_at(&solver, top, threads)
+        solver.max_iter = max_iter
+        with nogil:
+            status = refit_intercept(solver, tolerance)
+        workspace.close()
+        return snapshot(solver, status)
 
     def is_rugged(self, Point top not None, int threads):
         """Whether there may be other maxima beside this one."""

@@ -1,8 +1,13 @@
 """Find the repeated rows of a matrix by hashing."""
 
+cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from firthc._core.arrays cimport doubles
+
 import numpy as np
+
+cnp.import_array()
 
 cdef uint64_t GOLDEN_RATIO = 0x9E3779B97F4A7C15
 
@@ -11,6 +16,20 @@ cdef inline uint64_t mix(uint64_t state, uint64_t word) noexcept nogil:
     # A small integer's double differs in its high bits only, so those are folded down.
     state = (state ^ word ^ (word >> 32)) * GOLDEN_RATIO
     return state ^ (state >> 29)
+
+
+def count_repeats(cnp.ndarray matrix, offset, Py_ssize_t step):
+    """Of every `step`th row of a float64 matrix and offset, how many hash as an earlier one."""
+    cdef const uint64_t* extra = <const uint64_t*>doubles(offset, len(matrix))
+    cdef Py_ssize_t i, j, count = (len(matrix) + step - 1) // step
+    cdef uint64_t state
+    hashes = set()
+    for i in range(count):
+        state = mix(0, extra[i * step] if extra else 0)
+        for j in range(matrix.shape[1]):
+            state = mix(state, (<uint64_t*>cnp.PyArray_GETPTR2(matrix, i * step, j))[0])
+        hashes.add(state)
+    return count - len(hashes)
 
 
 def group_rows(matrix, offset, Py_ssize_t limit):

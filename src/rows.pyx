@@ -78,14 +78,6 @@ cdef class Rows:
         """The same columns with other per-row arrays."""
         return Rows(self.tiles, self.data.k, y, weights, offset)
 
-    def intercept_only(self, offset):
-        """The same observations with a column of ones alone, and another offset."""
-        cdef cnp.ndarray tiles = new_tiles(self.data.n, 1)
-        cdef Py_ssize_t i
-        for i in range(tiles_size(self.data.n, 1)):
-            data_of(tiles)[i] = i < self.data.n
-        return Rows(tiles, 1, self.y, self.weights, offset)
-
     def link(self, coef, int threads=1):
         """The linear predictor, with the offset."""
         cdef const double* values = doubles(coef, self.data.k)

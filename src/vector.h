@@ -8,6 +8,7 @@
 #if defined(__AVX512F__)
 #define LANES 8
 #elif defined(__AVX2__)
+#include <immintrin.h>
 #define LANES 4
 #else
 #define LANES 2
@@ -42,7 +43,15 @@ INLINE vec choose(bits mask, vec yes, vec no) {
     return (vec)((mask & (bits)yes) | (~mask & (bits)no));
 }
 INLINE vec absolute(vec x) { return (vec)((bits)x & ~SIGN_BIT); }
-INLINE vec larger(vec a, vec b) { return choose((bits)(a > b), a, b); }
+
+/* b, if either is NaN. */
+INLINE vec larger(vec a, vec b) {
+#if LANES == 4
+    return _mm256_max_pd(a, b);
+#else
+    return choose((bits)(a > b), a, b);
+#endif
+}
 
 INLINE double lane_sum(vec x) {
 #if LANES == 8

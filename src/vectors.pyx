@@ -3,9 +3,22 @@
 cimport numpy as cnp
 from libc.math cimport INFINITY, NAN
 
-from firthc._core.arrays cimport doubles
+from firthc._core.arrays cimport data_of, doubles, new_vector
+from firthc._core.linalg cimport kernels
+from firthc._core.native cimport TILE
 
 cnp.import_array()
+
+
+def total(values):
+    cdef Py_ssize_t tile, i, n = len(values)
+    cdef const double* data = doubles(values, n)
+    cdef double result = 0
+    for tile in range(n // TILE):
+        result += kernels.total(TILE, data + tile * TILE)
+    for i in range(n - n % TILE, n):
+        result += data[i]
+    return result
 
 
 def value_range(values):
@@ -22,6 +35,23 @@ def value_range(values):
     if not finite:
         low = high = NAN
     return low, high
+
+
+def copy_if_shares(cnp.ndarray values):
+    """A float64 copy of a vector, or None unless all of it lies in [0, 1].
+
+    It keeps the GIL: for so short a job, regaining that costs threads more than they gain.
+    """
+    cdef cnp.ndarray source = cnp.PyArray_FROM_OTF(
+        values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY | cnp.NPY_ARRAY_FORCECAST)
+    cdef Py_ssize_t i, n = len(source)
+    cdef const double* data = data_of(source)
+    cdef double outside = 0
+    for i in range(n):
+        outside = outside if (data[i] >= 0) & (data[i] <= 1) else 1
+    if outside:
+        return None
+    return new_vector(n, data)
 
 
 def unit_moments(values, weights, double low, double high):

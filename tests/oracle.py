@@ -6,6 +6,7 @@ Every matrix here includes its intercept column.
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
+from threadpoolctl import threadpool_limits
 
 
 def with_intercept(X):
@@ -51,6 +52,7 @@ def slope_in_standard_errors(function, beta, covariance, step=1e-4):
     )
 
 
+@threadpool_limits.wrap(1)  # small matrices are many times slower with more
 def maximum_given(rows, values, starts, X, y, weights=1.0, offset=0.0, tau=0.5):
     """The highest objective with rows @ beta == values that BFGS reaches from any of the starts."""
     # In orthonormal columns, so that the optimiser need not cope with the units.

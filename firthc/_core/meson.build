@@ -1,6 +1,6 @@
 cimported = [
   'linalg', 'sweep', 'design', 'objective', 'newton', 'solver', 'profile', 'exposure', 'workspace',
-  'rows', 'rugged',
+  'rows', 'rugged', 'intercept',
 ]
 modules = cimported + ['problem', 'repeats', 'scan', 'vectors']
 

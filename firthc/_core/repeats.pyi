@@ -1,5 +1,6 @@
 from firthc._typing import Floats, Integers
 
+def count_repeats(matrix: Floats, offset: Floats | None, step: int) -> int: ...
 def group_rows(
     matrix: Floats, offset: Floats | None, limit: int
 ) -> tuple[Integers, Integers] | None: ...

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from firthc._core.vectors import value_range
+from firthc._core.vectors import copy_if_shares
 from firthc._errors import check_choice, plural
 from firthc._input.coding import ArrayCoding, Coding, FrameCoding, check_width, read_matrix
 from firthc._input.columns import (
@@ -111,9 +111,7 @@ def _read_plain(X: np.ndarray, y: np.ndarray, intercept: bool) -> Sample | None:
     """The quick way for a numeric matrix and a 0/1 outcome. None if they are anything else."""
     if not (X.ndim == 2 and y.shape == X.shape[:1] and y.size and y.dtype.kind in "iuf"):
         return None
-    outcome = y.astype(np.float64)
-    low, high = value_range(outcome)
-    if not (low >= 0 and high <= 1):
+    if (outcome := copy_if_shares(y)) is None:
         return None
     return Sample(read_matrix(X), outcome, None, None, Labels(ArrayCoding(X.shape[1]), intercept))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -52,22 +51,15 @@ class Firth(Method):
         return Estimate.at_top(design.shared((self.tau, settings), climb), design)
 
 
+FIRTH = Firth()
+
+
 def _tuned(design: Design, settings: Settings, start: Floats | None) -> Estimate:
     problem, aic = partial(Problem, design.rows), partial(_aic, design.rows, settings.threads)
     tau = Tuner(problem, aic, design.start if start is None else start, settings).minimise(TAU_GRID)
     estimate = Firth(tau)._estimate(design, settings, start)
     estimate.tuning = {"tau": tau}
     return estimate
-
-
-def intercept_excess(top: Point) -> float:
-    """Roughly, by how much Firth's intercept is above the one that gives the event rate.
-
-    The penalty's gradient in the intercept is the number of events that the fit over-predicts.
-    """
-    newton_step = top.penalty_gradient.item(0) / top.information.item(0)
-    # For a rare outcome, the expected count is nearly exponential in the intercept.
-    return math.copysign(math.log1p(-min(abs(newton_step), 0.9)), newton_step)
 
 
 def augmented(rows: Rows, tau: float, coef: Floats, root: Floats, threads: int) -> Point:

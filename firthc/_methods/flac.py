@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firthc._core.problem import Problem
+from firthc._core.problem import Point, Problem
 from firthc._design import Design
 from firthc._methods.base import Estimate, Method, require_both_outcomes
-from firthc._methods.firth import Firth, intercept_excess
+from firthc._methods.firth import FIRTH
 from firthc._settings import Settings
 from firthc._surface import Surface
 from firthc._typing import Floats
@@ -28,7 +28,7 @@ class Flac(Method):
 
         # 1. Fit Firth's model, and take the diagonal h of its hat matrix. An error in h carries
         #    over to the result, so this fit is the more exact.
-        firth = Firth()._estimate(design, settings._replace(tol=settings.tol / 4), start)
+        firth = FIRTH._estimate(design, settings._replace(tol=settings.tol / 4), start)
         if firth.status:
             return firth
         top = firth.surface.top
@@ -53,9 +53,19 @@ def _first_guess(firth: Estimate, design: Design) -> Floats:
     guess[:-1] = firth.coef
     if design.intercept:
         top = firth.surface.top
-        excess = intercept_excess(top)
+        excess = _intercept_excess(top)
         # The sum of h is k, and that of h (1/2 - p) is the penalty's gradient in the intercept.
         mean_tilt = 2 * top.penalty_gradient.item(0) / len(firth.coef)
         guess[0] -= excess
         guess[-1] = excess + 2 * math.atanh(max(-0.999999, min(mean_tilt, 0.999999)))
     return guess
+
+
+def _intercept_excess(top: Point) -> float:
+    """Roughly, by how much Firth's intercept is above the one that gives the event rate.
+
+    The penalty's gradient in the intercept is the number of events that the fit over-predicts.
+    """
+    newton_step = top.penalty_gradient.item(0) / top.information.item(0)
+    # For a rare outcome, the expected count is nearly exponential in the intercept.
+    return math.copysign(math.log1p(-min(abs(newton_step), 0.9)), newton_step)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from firthc._design import Design
 from firthc._errors import check_choice
 from firthc._methods.base import Estimate, Method, logistic
-from firthc._methods.firth import Firth
+from firthc._methods.firth import FIRTH
 from firthc._settings import Settings
 from firthc._typing import Floats
 
@@ -30,7 +30,7 @@ class KingZeng(Method):
         return f"Firth's logistic regression, with King and Zeng's approximate {name} predictions"
 
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
-        return Firth()._estimate(design, settings, start)
+        return FIRTH._estimate(design, settings, start)
 
     def _probability(self, link: Floats, variance: Callable[[], Floats]) -> Floats:
         p = logistic(link)

@@ -1,0 +1,5 @@
+from firthc._core.native cimport Status
+from firthc._core.solver cimport Solver
+
+
+cdef Status refit_intercept(Solver* solver, double tolerance) noexcept nogil
