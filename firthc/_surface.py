@@ -124,12 +124,16 @@ class Surface:
         out[..., : rows.shape[-1]] = rows
         return out
 
-    def statistics(self, rows: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """Likelihood-ratio statistics for each rows[i] @ theta == values[i], and their statuses."""
+    def statistics(self, rows: Floats, values: Floats, only: bool = False) -> tuple[Floats, Floats]:
+        """Likelihood-ratio statistics for each rows[i] @ theta == values[i], and their statuses.
+
+        If this is the `only` search, a survey of the summit would not repay its cost.
+        """
         rows = self._padded(rows)
 
         def search() -> Found:
-            found = search_maxima(self.problem, self.summits()[0], rows, values, self.settings)
+            summit = self.top if only else self.summits()[0]
+            found = search_maxima(self.problem, summit, rows, values, self.settings)
             for i in range(len(rows) if self._extra_starts() else 0):
                 if rival := self._best_rival(found.coef[i], rows[i], values[i]):
                     found.improve(rival, 1.0, slice(i, i + 1))

@@ -27,6 +27,7 @@ cdef struct Design:
 
 cdef void lay_out_design(Design* design, Arena* arena, int k) noexcept nogil
 cdef Status prepare(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil
+cdef void guess_again(Design* design, const double* gram, Sweeper* sweeper) noexcept nogil
 cdef double log_det_change(const Design* design) noexcept nogil
 cdef double unit_scale(double extent) noexcept nogil
 cdef void report(const double* basis, int k, const double* coef, const double* root, int size,

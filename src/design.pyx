@@ -118,15 +118,21 @@ cdef void orthogonalise_tile(const void* root, const Tile* tile, Scratch* scratc
 
 
 cdef void scale_tile(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    """Scale the columns, and form Z'WZ, Z'Wy and the weighted sum of the offset."""
+    """Scale the columns, and form Z'WZ and the outcome's sums."""
     cdef const Design* design = <const Design*>arguments
-    cdef const Rows* rows = &design.rows
-    cdef const double* weights = padded_weights(rows, tile, scratch)
     cdef int j
     for j in range(tile.k):
         if design.scales[j] != 1:
             kernels.rescale(tile.rows, design.scales[j], tile.x + j * TILE)
-    add_cross(tile.x, weights, tile.x, tile.rows, tile.k, scratch.work, scratch.running.matrix)
+    add_cross(tile.x, padded_weights(&design.rows, tile, scratch), tile.x, tile.rows, tile.k,
+              scratch.work, scratch.running.matrix)
+    outcome_tile(&design.rows, tile, scratch)
+
+
+cdef void outcome_tile(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """Z'Wy and the weighted sum of the offset."""
+    cdef const Rows* rows = <const Rows*>arguments
+    cdef const double* weights = padded_weights(rows, tile, scratch)
     kernels.multiply(tile.rows, weights, padded(rows.y, tile, scratch.padded_y), scratch.factor)
     kernels.add_score(tile.x, tile.rows, tile.k, scratch.factor, scratch.running.vectors)
     if rows.offset:
@@ -243,6 +249,13 @@ cdef void guess_start(Design* design, const Totals* totals, bint intercept) noex
         start[j] *= shrink
     start[0] += (log(rate / (1 - rate)) - totals.sums[0] / weight
                  - (0.5 - rate) * (shrink * spread) ** 2)
+
+
+cdef void guess_again(Design* design, const double* gram, Sweeper* sweeper) noexcept nogil:
+    """Fill in `start` for prepared columns, with an intercept, that have a new outcome."""
+    cdef Totals totals = sweep(sweeper, &design.rows, outcome_tile, &design.rows, NO_MATRIX)[0]
+    totals.matrix = <double*>gram
+    guess_start(design, &totals, inverse_root(gram, design.rows.k, design.work, design.root))
 
 
 cdef Status load(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil:

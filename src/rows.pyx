@@ -78,6 +78,19 @@ cdef class Rows:
         """The same columns with other per-row arrays."""
         return Rows(self.tiles, self.data.k, y, weights, offset)
 
+    def first_guess(self, gram):
+        """A start, for columns from `prepare` that include an intercept. `gram` is Z'WZ."""
+        cdef int k = self.data.k
+        cdef const double* matrix = doubles(gram, k * k)
+        cdef core.Design design
+        cdef Sweeper sweeper
+        cdef Workspace workspace = open_sweeper(&sweeper, &design, self.data.n, k, 1)
+        design.rows = self.data
+        with nogil:
+            core.guess_again(&design, matrix, &sweeper)
+        workspace.close()
+        return new_vector(k, design.start)
+
     def link(self, coef, int threads=1):
         """The linear predictor, with the offset."""
         cdef const double* values = doubles(coef, self.data.k)

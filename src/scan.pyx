@@ -1,14 +1,14 @@
 """Fit one outcome against each of many exposures, on shared covariates."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, isnan, log
+from libc.math cimport INFINITY, NAN, isnan, log, sqrt
 from libc.stdint cimport int8_t
 
 from firthc._core.arrays cimport data_of, doubles, new_matrix
 from firthc._core.exposure cimport (
     Baseline, Exposure, adjust, compress, covariates_given, find_carriers, lay_out_exposure,
 )
-from firthc._core.linalg cimport add_scaled, clear, copy
+from firthc._core.linalg cimport add_scaled, clear, copy, dot
 from firthc._core.native cimport MAX_THREADS, OK, TILE, Arena, Status, run_tasks, take
 from firthc._core.newton cimport add_constraint
 from firthc._core.objective cimport Model, firth_model, linear_predictor
@@ -52,6 +52,8 @@ cdef double NEARLY_ALIASED = 1e-4
 cdef double ALIASED_SHARE = 1e-11
 # With more than this share of carriers, working through them is slower than sweeping.
 cdef double SPARSE_SHARE = 0.25
+# A last step of up to this many tolerances is not checked, if the Hessian has proved exact enough.
+cdef double LAST_STEP = 30
 
 
 cdef struct Worker:
@@ -79,6 +81,7 @@ cdef struct Scan:
     double drop             # of the profile at the limits; zero for no limits
     const double* baseline_root
     double baseline_peak
+    double relative_curvature   # of the baseline's penalty, beside its information, on average
     double tolerance
     Worker* workers
     double* results
@@ -186,16 +189,58 @@ cdef bint may_be_rugged(const Scan* scan, Worker* worker, bint at_limit) noexcep
     return is_rugged(&worker.solver, at_limit)
 
 
-cdef Status fit_exact(const Scan* scan, Worker* worker, double beta, double bend,
-                      bint sparse) noexcept nogil:
+cdef void guess_curvature(const Scan* scan, Worker* worker, double bend) noexcept nogil:
+    """The baseline's curvature in the covariates and `bend` in the adjusted exposure, turned into
+    that in the covariates and the exposure as it is.
+    """
     cdef int j, k = scan.baseline.rows.k
-    clear(worker.curvature, (k + 1) * (k + 1))
+    cdef double* last = worker.curvature + k * (k + 1)
     for j in range(k):
         copy(scan.baseline.curvature + j * k, k, worker.curvature + j * (k + 1))
-    worker.curvature[k * (k + 1) + k] = bend
-    worker.solver.model = full_model(scan, worker)
+        last[j] = dot(scan.baseline.curvature + j * k, worker.exposure.adjustment, k)
+        worker.curvature[j * (k + 1) + k] = last[j]
+    last[k] = bend + dot(last, worker.exposure.adjustment, k)
+
+
+cdef double last_step_allowed(const Scan* scan, const Exposure* exposure,
+                              double beta) noexcept nogil:
+    """In tolerances. `standard_error` errs by a share of that step which grows with the baseline's
+    leverages, and with how far the exposure and its missing rows take the model from the baseline.
+    """
+    cdef double peak = scan.baseline_peak
+    cdef double shift = abs(beta) * sqrt(exposure.spread / exposure.information[0])
+    cdef double share = (peak * peak + shift * sqrt(peak)
+                         + <double>exposure.n_missing / scan.baseline.rows.n)
+    return max(1.0, min(LAST_STEP, 1 / share))
+
+
+cdef Status fit_exact(const Scan* scan, Worker* worker, double beta, double bend,
+                      bint sparse) noexcept nogil:
+    """From the fit of the adjusted exposure alone, which is still in the solver."""
+    cdef Solver* solver = &worker.solver
+    guess_curvature(scan, worker, bend + scan.relative_curvature * solver.point.information[0])
+    solver.model = full_model(scan, worker)
     guess(scan, worker, beta, sparse)
-    return fit(&worker.solver, worker.start, worker.curvature, scan.tolerance)
+    cdef Status status = fit(solver, worker.start, worker.curvature,
+                             scan.tolerance * last_step_allowed(scan, &worker.exposure, beta))
+    if status != OK or solver.decrement * min(1.0, 4 * solver.surprise) <= scan.tolerance:
+        return status
+    copy(solver.curvature, solver.model.size * solver.model.size, worker.curvature)
+    return fit(solver, solver.point.coef, worker.curvature, scan.tolerance)
+
+
+cdef double standard_error(const Scan* scan, const Worker* worker) noexcept nogil:
+    """The exposure's, after the last step. The solver's is from before it.
+
+    The exposure's share of the penalty is -2 tau log se, so the rest of the penalty's gradient,
+    beyond the baseline's, says how that step changes it.
+    """
+    cdef const Solver* solver = &worker.solver
+    cdef int k = solver.model.size - 1
+    cdef double change = dot(solver.point.penalty_gradient, solver.step, k + 1)
+    change += dot(scan.baseline.score, solver.step, k)
+    change += dot(scan.baseline.score, worker.exposure.adjustment, k) * solver.step[k]
+    return solver.point.root[k * (k + 2)] * (1 - change / (2 * TAU))
 
 
 cdef void guess(const Scan* scan, Worker* worker, double beta, bint sparse) noexcept nogil:
@@ -228,7 +273,7 @@ cdef Verdict infer(const Scan* scan, Worker* worker, bint sparse, double* out) n
     cdef int side, size = solver.model.size
     cdef double limit, scale = worker.exposure.scale
     out[BETA] = scale * solver.point.coef[size - 1]
-    out[SE] = scale * solver.point.root[size * size - 1]
+    out[SE] = scale * standard_error(scan, worker)
     remember(solver, &worker.summit)
     clear(worker.contrast, size)
     worker.contrast[size - 1] = 1
@@ -317,14 +362,14 @@ cdef void lay_out_worker(Worker* worker, Arena* arena, const Scan* scan) noexcep
     worker.contrast = take(arena, size)
 
 
-def scan_exposures(Rows covariates not None, top, link, probability, cnp.ndarray exposures,
-                   cnp.ndarray used_rows, *, double missing_value, bint approximate, double drop,
-                   int max_iter, double tolerance, int threads):
+def scan_exposures(Rows covariates not None, top, curvature, link, probability,
+                   cnp.ndarray exposures, cnp.ndarray used_rows, *, double missing_value,
+                   bint approximate, double drop, int max_iter, double tolerance, int threads):
     """One row for each column of `exposures`: n, events, beta, se, statistic, lower, upper, and a
     place in VERDICTS.
 
-    `top` is Firth's fit of the covariates, and `link` and `probability` are at its
-    `evaluated_coef`. `used_rows` picks the exposures' rows, or is None for all of them.
+    `top` is Firth's fit of the covariates, with its penalty's `curvature`; `link` and
+    `probability` are at its `evaluated_coef`. `used_rows` picks the exposures' rows, or is None.
     """
     cdef Scan scan
     cdef Py_ssize_t n = covariates.data.n, count = exposures.shape[1]
@@ -337,7 +382,7 @@ def scan_exposures(Rows covariates not None, top, link, probability, cnp.ndarray
     score = -top.penalty_gradient
     scan.baseline = Baseline(
         covariates.data, doubles(top.evaluated_coef, k), doubles(link, n), doubles(probability, n),
-        doubles(top.information, k * k), doubles(score, k), doubles(top.curvature, k * k),
+        doubles(top.information, k * k), doubles(score, k), doubles(curvature, k * k),
         top.evaluated_loglik)
     scan.n_events = covariates.y.sum()
     scan.exposures = <const char*>cnp.PyArray_DATA(exposures)
@@ -346,6 +391,7 @@ def scan_exposures(Rows covariates not None, top, link, probability, cnp.ndarray
     scan.used_rows = NULL if used_rows is None else <Py_ssize_t*>cnp.PyArray_DATA(used_rows)
     scan.missing_value, scan.approximate, scan.drop = missing_value, approximate, drop
     scan.baseline_root, scan.baseline_peak = doubles(top.root, k * k), top.peak
+    scan.relative_curvature = (top.root @ curvature.reshape(k, k) * top.root).sum() / k
     scan.tolerance = tolerance
     cdef cnp.ndarray results = new_matrix(count, FIELDS, NULL)
     scan.results = data_of(results)

@@ -58,14 +58,25 @@ def test_exact_mode_equals_fit(seed, instruction_set):
     )
 
 
+def test_many_events_and_few_passes_still_meet_the_accuracy_contract():
+    G, y, covariates = workloads.genotypes(1, variants=40)
+    G[::50, ::2] = -127
+    table = firthc.scan(G, y, covariates)
+    for j, exposure in enumerate(np.where(G < 0, np.nan, G).T):
+        exact = firthc.fit(np.c_[covariates, exposure], y, missing="drop", tol=1e-9)
+        expected = exact.params[-1], exact.bse[-1]
+        assert_allclose([table.beta[j], table.se[j]], expected, rtol=0, atol=1e-6 * exact.bse[-1])
+
+
 @pytest.mark.parametrize("kind", workloads.HARD)
 def test_exact_mode_equals_fit_on_hard_designs(kind):
     for seed in range(4):
         X, y = workloads.hard(kind, seed)
         for j in (0, X.shape[1] - 1):
             covariates = np.delete(X, j, axis=1)
-            table = firthc.scan(X[:, j], y, covariates, conf_int=True)
-            assert_equals_fit(table, X[:, [j]], y, covariates)
+            for exposures in (X[:, [j]], X[:, [j] * 4]):  # few are fitted in another way
+                table = firthc.scan(exposures, y, covariates, conf_int=True)
+                assert_equals_fit(table, exposures[:, :1], y, covariates)
 
 
 @pytest.mark.parametrize("p", [0, 70])
@@ -76,10 +87,11 @@ def test_no_covariates_and_many(p):
     assert_equals_fit(table, G, y, covariates)
 
 
-def test_missing_values_drop_rows_model_by_model():
-    (G, y, covariates), rng = variants(), np.random.default_rng(1)
+@pytest.mark.parametrize("count", [3, 20])
+def test_missing_values_drop_rows_model_by_model(count):
+    (G, y, covariates), rng = variants(count=count), np.random.default_rng(1)
     G = np.where(rng.random(G.shape) < np.linspace(0, 0.3, G.shape[1]), np.nan, G)
-    G[3, 5], covariates[:20, 1], y[10:40] = np.inf, np.nan, np.nan
+    G[3, 2], covariates[:20, 1], y[10:40] = np.inf, np.nan, np.nan
     assert_equals_fit(firthc.scan(G, y, covariates, conf_int=True), G, y, covariates)
 
 
@@ -111,6 +123,9 @@ def test_a_model_that_cannot_be_fitted_keeps_its_row_and_says_why(approx):
     assert list(table.where(outcome="y").status) == list(exposures)
     assert set(table.where(outcome="none").status) == {"one_class", "no_rows"}
     assert set(table.where(outcome="unknown").status) == {"no_rows"}
+    for name, exposure in exposures.items():
+        alone = firthc.scan(exposure, outcomes, covariates, approx=approx)
+        assert list(alone.status) == list(table.where(exposure=name).status)
     for column in ("beta", "se", "se_lrt", "statistic", "pvalue", "neg_log10_p", "lower", "upper"):
         assert (np.isnan(table[column]) == (table.status != "ok")).all()
 
@@ -125,6 +140,14 @@ def test_many_outcomes_with_exposures_varying_fastest():
     )
     for name, outcome in outcomes.items():
         assert_equals_fit(table.where(outcome=name), G, outcome, covariates)
+
+
+def test_outcomes_share_a_design_with_repeated_rows():
+    X, y = workloads.factors(5000, 0)
+    outcomes = np.c_[y, y[::-1], X[:, 7] * 0.5]
+    table = firthc.scan(X[:, 0], outcomes, X[:, 1:7], conf_int=True)
+    for j, outcome in enumerate(outcomes.T):
+        assert_equals_fit(table.where(outcome=j), X[:, :1], outcome, X[:, 1:7])
 
 
 def test_the_derived_columns():

@@ -105,6 +105,12 @@ def test_threads_and_blocks(n_threads, block_size, approx):
     assert_identical(table, scan(n_threads=1, approx=approx))
 
 
+def test_threads_that_share_out_the_outcomes():
+    outcomes = np.c_[OUTCOMES, G[:, -6:] > 0]
+    for exposures in (G[:, 40], G[:, 40:45]):
+        assert_identical(*(scan(exposures, outcomes, n_threads=count) for count in (1, 3)))
+
+
 def test_a_scan_can_be_saved_as_it_goes_and_resumed():
     stop, first = next(firthc.scan_blocks(G, Y, COVARIATES, block_size=25))
     rest = dict(firthc.scan_blocks(G, Y, COVARIATES, block_size=25, start=stop))

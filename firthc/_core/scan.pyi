@@ -9,6 +9,7 @@ VERDICTS: tuple[str, ...]
 def scan_exposures(
     covariates: Rows,
     top: Point,
+    curvature: Floats,
     link: Floats,
     probability: Floats,
     exposures: np.ndarray,

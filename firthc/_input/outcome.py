@@ -26,10 +26,8 @@ def code_outcome(column: Column, event: Any = None) -> tuple[Floats, Any]:
                 return 1 - y, 0
         labels = np.unique(column.values[~column.missing]).tolist()
     else:
-        labels = column.levels()
-    if len(labels) < 2 and column.values.dtype == bool:
-        labels = [False, True]
-    elif len(labels) < 2 and column.categories is not None and len(column.categories) == 2:
+        labels = [False, True] if column.values.dtype == bool else column.levels()
+    if len(labels) < 2 and column.categories is not None and len(column.categories) == 2:
         labels = column.categories
 
     if len(labels) > 2:

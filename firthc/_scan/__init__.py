@@ -119,8 +119,8 @@ def _read(
     check_alpha(alpha)
     common_index(exposures=exposures, outcomes=outcomes, covariates=covariates)
     source = Exposures(exposures)
-    level = alpha if conf_int else None
-    return source, Job.read(source.rows, outcomes, covariates, event, approx, level, missing_value)
+    shape, level = (source.rows, source.count), alpha if conf_int else None
+    return source, Job.read(shape, outcomes, covariates, event, approx, level, missing_value)
 
 
 def _run(

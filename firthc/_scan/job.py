@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri, logit
+from scipy.special import chdtri
 
 from firthc._core.problem import Point, Problem
-from firthc._core.rows import Rows, prepare, report
+from firthc._core.rows import Rows, prepare
 from firthc._core.scan import VERDICTS, scan_exposures
 from firthc._design import build_design
 from firthc._errors import AliasedError
 from firthc._input.columns import check_length
 from firthc._input.sample import read_sample
-from firthc._methods import Firth
 from firthc._methods.base import logistic
+from firthc._scan.direct import DirectModel
 from firthc._scan.outcomes import read_outcomes, unpack
+from firthc._scan.table import failure
 from firthc._settings import MAX_ITER, TOL, Settings
 from firthc._surface import Surface
 from firthc._threads import threaded_map
@@ -29,16 +29,12 @@ from firthc._typing import Floats, Integers
 FIELDS = 8  # n, events, beta, se, statistic, lower, upper, verdict
 NEEDS_OWN_DESIGN = VERDICTS.index("needs_own_design")
 BED_READER_MISSING = -127
-# Designs kept for outcomes that are missing in the same rows: all, and each sex's, and one more.
-DESIGNS_KEPT = 4
 # With fewer exposures than this for each thread, the threads share out the outcomes instead.
 EXPOSURES_PER_THREAD = 8
+# Up to this many exposures, a fit of the covariates alone costs more passes than it saves.
+FEW_EXPOSURES = 3
 # In exact mode the covariates' fit is only a start.
 START_TOL = 1e-3
-
-
-def _failure(y: Floats, verdict: str) -> list[float]:
-    return [len(y), y.sum(), *[math.nan] * 5, VERDICTS.index(verdict)]
 
 
 @dataclass
@@ -46,6 +42,7 @@ class _Baseline:
     """One outcome's fit on the covariates."""
 
     top: Point
+    curvature: Floats
     several_maxima: bool
 
 
@@ -56,16 +53,15 @@ class Job:
     outcomes: list[np.ndarray]  # packed, on the same rows
     outcome_names: np.ndarray
     approx: bool
+    direct: bool  # whether to fit each model as `fit` does, rather than from a baseline
     alpha: float | None  # None for no limits
     missing_value: float | None
     _baselines: dict[int, _Baseline] = field(default_factory=dict)
-    _designs: dict[bytes, Rows] = field(default_factory=dict)
-    _lock: Any = field(default_factory=threading.Lock)
 
     @classmethod
     def read(
         cls,
-        rows: int,
+        shape: tuple[int, int],
         outcomes: Any,
         covariates: Any,
         event: Any,
@@ -73,6 +69,7 @@ class Job:
         alpha: float | None,
         missing_value: float | None,
     ) -> Job:
+        rows, direct = shape[0], shape[1] <= FEW_EXPOSURES and not approx
         if hasattr(covariates, "shape"):
             check_length("covariates", covariates.shape[0], rows)
         sample = read_sample(covariates, np.zeros(rows), missing="drop")
@@ -83,7 +80,9 @@ class Job:
         used = sample.labels.used
         complete = None if used is None or used.all() else np.flatnonzero(used)
         packed, names = read_outcomes(outcomes, rows, complete, event)
-        return cls(sample.matrix, complete, packed, names, bool(approx), alpha, missing_value)
+        return cls(
+            sample.matrix, complete, packed, names, bool(approx), direct, alpha, missing_value
+        )
 
     def __post_init__(self) -> None:
         # Dask hands over arrays at any address, and the core reads only aligned ones.
@@ -94,7 +93,7 @@ class Job:
 
     def __reduce__(self) -> tuple[Any, ...]:
         data = self.covariates, self.complete, self.outcomes, self.outcome_names
-        return Job, (*data, self.approx, self.alpha, self.missing_value)
+        return Job, (*data, self.approx, self.direct, self.alpha, self.missing_value)
 
     def new_results(self, exposures: int) -> Floats:
         return np.empty((FIELDS, len(self.outcomes), exposures))
@@ -104,8 +103,18 @@ class Job:
         results, outcomes = self.new_results(block.shape[1]), range(len(self.outcomes))
         by_outcome = block.shape[1] < EXPOSURES_PER_THREAD * threads and threads <= len(outcomes)
         outer, inner = (threads, 1) if by_outcome else (1, threads)
-        found = threaded_map(lambda each: self._run_outcome(each, block, inner), outcomes, outer)
-        for outcome, rows in enumerate(found):
+        if self.direct:
+            columns = range(block.shape[1])
+            exposures = [self._exposure(block, j, self.complete) for j in columns]
+            models = [DirectModel(self.covariates, each, self.alpha) for each in exposures]
+
+        def run_outcome(outcome: int) -> Floats:
+            y = unpack(self.outcomes[outcome])
+            if self.direct:
+                return np.array([model.fit(y) for model in models])
+            return self._from_baseline(outcome, y, block, inner)
+
+        for outcome, rows in enumerate(threaded_map(run_outcome, outcomes, outer)):
             results[:, outcome] = rows.T
             advance(len(rows))
         return results
@@ -117,8 +126,12 @@ class Job:
             np.float32(self.missing_value) if block.dtype == np.float32 else self.missing_value
         )
 
-    def _run_outcome(self, outcome: int, block: np.ndarray, threads: int) -> Floats:
-        y = unpack(self.outcomes[outcome])
+    def _exposure(self, block: np.ndarray, j: int, rows: Integers | None) -> Floats:
+        """One column, with NaN where it is missing."""
+        values = block[slice(None) if rows is None else rows, j].astype(float)
+        return np.where(values == self._missing_value(block), np.nan, values)
+
+    def _from_baseline(self, outcome: int, y: Floats, block: np.ndarray, threads: int) -> Floats:
         known = ~np.isnan(y)
         used = self.complete
         if not known.all():
@@ -126,40 +139,31 @@ class Job:
             y = y[known]
         missing = self._missing_value(block)
         if not len(y):
-            return np.array([_failure(y, "no_rows")] * block.shape[1])
+            return np.array([failure(y, "no_rows")] * block.shape[1])
 
-        rows = self._design(known).replace(y, None, None)
+        covariates = self.covariates if known.all() else self.covariates[known]
+        rows, start = _prepare(covariates, y)
         if outcome not in self._baselines:
-            self._baselines[outcome] = self._fit_baseline(rows)
+            self._baselines[outcome] = self._fit_baseline(rows, start)
         results = self._scan(rows, self._baselines[outcome], block, used, missing, threads)
 
         def alone(j: int) -> Any:
-            values = block[slice(None) if used is None else used, j].astype(float)
-            present = np.isfinite(values) & (values != missing)
-            fit_alone = self._approximate_alone if self.approx else self._exact_alone
-            return fit_alone(self.covariates[known][present], values[present], y[present])
+            values = self._exposure(block, j, used)
+            if not self.approx:
+                return DirectModel(covariates, values, self.alpha).fit(y)
+            present = np.isfinite(values)
+            return self._approximate_alone(covariates[present], values[present], y[present])
 
         left = np.flatnonzero(results[:, -1] == NEEDS_OWN_DESIGN)
         for j, found in zip(left, threaded_map(alone, left, threads), strict=True):
             results[j] = found
         return results
 
-    def _design(self, known: np.ndarray) -> Rows:
-        key = np.packbits(known).tobytes()
-        with self._lock:
-            if (design := self._designs.pop(key, None)) is None:
-                design = _prepare(self.covariates if known.all() else self.covariates[known])
-            self._designs[key] = design
-            if len(self._designs) > DESIGNS_KEPT:
-                del self._designs[next(iter(self._designs))]
-        return design
-
-    def _fit_baseline(self, rows: Rows) -> _Baseline:
+    def _fit_baseline(self, rows: Rows, start: Floats) -> _Baseline:
         settings = Settings(tol=TOL if self.approx else START_TOL)
-        start = np.zeros(rows.k)
-        start[0] = logit((rows.y.sum() + 0.5) / (rows.n + 1))
         surface = Surface.climb(Problem(rows, 0.5), start, settings, explore=True)
-        return _Baseline(surface.top, len(surface.maxima) > 1)
+        summit = surface.top if surface.top.status or self.approx else surface.summits()[0]
+        return _Baseline(surface.top, summit.curvature, len(surface.maxima) > 1)
 
     def _scan(
         self,
@@ -174,6 +178,7 @@ class Job:
         results = scan_exposures(
             rows,
             baseline.top,
+            baseline.curvature,
             link,
             logistic(link),
             block,
@@ -191,32 +196,14 @@ class Job:
 
     def _approximate_alone(self, covariates: Floats, values: Floats, y: Floats) -> Any:
         """One model whose rows need a fit of the covariates of their own."""
-        rows = _prepare(covariates).replace(y, None, None)
-        found = self._scan(rows, self._fit_baseline(rows), values[:, None], None, math.nan, 1)[0]
-        return _failure(y, "not_converged") if found[-1] == NEEDS_OWN_DESIGN else found
-
-    def _exact_alone(self, covariates: Floats, values: Floats, y: Floats) -> list[float]:
-        """One model with all the care of `fit`: its own preconditioning, and other starts."""
-        design = build_design(read_sample(np.column_stack([covariates, values]), y), True, 1)
-        if design.kept[-1] < design.width - 1:
-            return _failure(y, "aliased")
-        surface = Firth()._estimate(design, Settings(), None).surface
-        if surface.top.status:
-            return _failure(y, "not_converged")
-        contrast, top, limits = design.basis[-1:], None, np.full((1, 2), math.nan)
-        while top is not surface.top:  # until no search meets a higher maximum
-            top = surface.top
-            statistic = surface.statistics(contrast[None], np.zeros((1, 1)))[0][0]
-            if self.alpha:
-                limits = surface.limits(contrast, self.alpha)[0]
-        if np.isnan(statistic) or (self.alpha and np.isnan(limits).any()):
-            return _failure(y, "not_converged")
-        params, errors = report(design.basis, top.coef, top.root)
-        return [len(y), y.sum(), params[-1], errors[-1], statistic, *limits[0], 0]
+        rows, start = _prepare(covariates, y)
+        baseline = self._fit_baseline(rows, start)
+        found = self._scan(rows, baseline, values[:, None], None, math.nan, 1)[0]
+        return failure(y, "not_converged") if found[-1] == NEEDS_OWN_DESIGN else found
 
 
-def _prepare(covariates: Floats) -> Rows:
-    """The working columns, without those that are constant or aliased on these rows."""
-    prepared = prepare(covariates, True, np.zeros(len(covariates)), None, None, 1)
+def _prepare(covariates: Floats, y: Floats) -> tuple[Rows, Floats]:
+    """The working columns, without any that are constant or aliased on these rows, and a start."""
+    prepared = prepare(covariates, True, y, None, None, 1)
     assert prepared, "the covariates were checked for missing values"
-    return prepared[0]
+    return prepared[0], prepared[3]

@@ -38,6 +38,11 @@ class ScanTable(Table):
     """
 
 
+def failure(y: Floats, verdict: str) -> list[float]:
+    """The core's fields for a model that could not be fitted."""
+    return [len(y), y.sum(), *[math.nan] * 5, VERDICTS.index(verdict)]
+
+
 def tabulate(results: Floats, exposures: np.ndarray, outcomes: np.ndarray) -> ScanTable:
     """`results` is the core's fields by outcomes by exposures."""
     n, events, beta, se, statistic, lower, upper, verdict = results.reshape(len(results), -1)

@@ -1,0 +1,73 @@
+"""Models fitted one by one with all the care of `fit`: their own design, and other starts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from firthc._core.problem import Problem
+from firthc._core.rows import report
+from firthc._design import Design, build_design
+from firthc._input.sample import read_sample
+from firthc._methods.firth import FIRTH
+from firthc._scan.table import failure
+from firthc._settings import Settings
+from firthc._typing import Floats
+
+
+class DirectModel:
+    """The covariates and one exposure, in which NaN is missing, ready for any outcome."""
+
+    def __init__(self, covariates: Floats, exposure: Floats, alpha: float | None) -> None:
+        self._alpha, self._present = alpha, np.isfinite(exposure)
+        self._matrix = np.column_stack([covariates, exposure])[self._present]
+        self._shared: tuple[Design, Floats] | None = None
+
+    def fit(self, y: Floats) -> list[float]:
+        """One row of results."""
+        y = y if len(y) == len(self._matrix) else y[self._present]
+        complete = not np.isnan(y).any()
+        known = slice(None) if complete else ~np.isnan(y)
+        y, matrix = y[known], self._matrix[known]
+        if not len(y):
+            return failure(y, "no_rows")
+        if not 0 < y.sum() < len(y):
+            return failure(y, "one_class")
+        design = self._with_outcome(y) if complete else _design(matrix, y)
+        if design.kept[-1] < design.width - 1:
+            return failure(y, "aliased" if np.ptp(matrix[:, -1]) else "constant_exposure")
+        return _infer(design, y, self._alpha)
+
+    def _with_outcome(self, y: Floats) -> Design:
+        """The design that all complete outcomes share."""
+        if self._shared is None:
+            design = _design(self._matrix, y)
+            at_zero = Problem(design.rows).evaluate(np.zeros(design.rows.k), 1)
+            self._shared = design, 4 * at_zero.information
+        design, gram = self._shared
+        if design.merged:
+            y = np.bincount(design.merged.row, y) / design.rows.weights
+        rows = design.rows.replace(y, design.rows.weights, None)
+        return replace(design, rows=rows, start=rows.first_guess(gram), merged=None)
+
+
+def _design(matrix: Floats, y: Floats) -> Design:
+    return build_design(read_sample(matrix, y), True, 1)
+
+
+def _infer(design: Design, y: Floats, alpha: float | None) -> list[float]:
+    surface = FIRTH._estimate(design, Settings(), None).surface
+    if surface.top.status:
+        return failure(y, "not_converged")
+    contrast, top, limits = design.basis[-1:], None, np.full((1, 2), math.nan)
+    while top is not surface.top:  # until no search meets a higher maximum
+        top = surface.top
+        statistic = surface.statistics(contrast[None], np.zeros((1, 1)), only=not alpha)[0][0]
+        if alpha:
+            limits = surface.limits(contrast, alpha)[0]
+    if np.isnan(statistic) or (alpha and np.isnan(limits).any()):
+        return failure(y, "not_converged")
+    params, errors = report(design.basis, top.coef, top.root)
+    return [len(y), y.sum(), params[-1], errors[-1], statistic, *limits[0], 0]
