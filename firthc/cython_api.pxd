@@ -35,6 +35,10 @@ cdef int fit(void* workspace, const double* X, Py_ssize_t n, int p, Py_ssize_t r
              bint intercept, double tau, double* params, double* bse,
              double* penalized_loglik) noexcept nogil
 
+# Whether the last fit succeeded on a likelihood that may have other maxima, as it can with outliers
+# or complete separation. These functions use one start, and firthc.fit then tries several.
+cdef bint rugged(void* workspace) noexcept nogil
+
 # For the last fit: the likelihood-ratio statistic and p-value for params[index] == value.
 cdef int test(void* workspace, int index, double value, double* statistic,
               double* pvalue) noexcept nogil

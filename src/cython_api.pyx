@@ -8,6 +8,7 @@ from firthc._core.linalg cimport copy
 from firthc._core.native cimport TILE, Arena, free_aligned, reserve, take
 from firthc._core.objective cimport firth_model
 from firthc._core.profile cimport Summit, constrained_maximum, find_limit, lay_out_summit, remember
+from firthc._core.rugged cimport is_rugged
 from firthc._core.solver cimport Solver, lay_out_solver
 from firthc._core.solver cimport fit as maximise
 
@@ -24,6 +25,7 @@ cdef struct State:
     Py_ssize_t max_rows
     int max_columns
     bint fitted
+    bint rugged
     Design design
     Solver solver
     Summit summit
@@ -101,6 +103,7 @@ cdef int solve(State* state, const Source* source, double tau) noexcept nogil:
     status = maximise(solver, design.start, NULL, TOL)
     if status == OK:
         remember(solver, &state.summit)
+        state.rugged = is_rugged(solver, False)
         report(design.basis, k, solver.point.coef, solver.point.root, k, state.params, state.errors)
     return status
 
@@ -129,6 +132,10 @@ cdef int fit(void* workspace, const double* X, Py_ssize_t n, int p, Py_ssize_t r
     give(penalized_loglik, 0,
          NAN if status else state.summit.value + tau * log_det_change(&state.design))
     return status
+
+
+cdef bint rugged(void* workspace) noexcept nogil:
+    return workspace != NULL and (<State*>workspace).fitted and (<State*>workspace).rugged
 
 
 cdef int check(const State* state, int index, bint valid) noexcept nogil:

@@ -5,7 +5,9 @@
 
 #include <stdint.h>
 
-#if defined(__AVX512F__)
+#if defined(LANES)
+/* Set by a test, so that any processor can check the wider layouts. */
+#elif defined(__AVX512F__)
 #define LANES 8
 #elif defined(__AVX2__)
 #include <immintrin.h>
@@ -46,7 +48,7 @@ INLINE vec absolute(vec x) { return (vec)((bits)x & ~SIGN_BIT); }
 
 /* b, if either is NaN. */
 INLINE vec larger(vec a, vec b) {
-#if LANES == 4
+#if LANES == 4 && defined(__AVX2__)
     return _mm256_max_pd(a, b);
 #else
     return choose((bits)(a > b), a, b);

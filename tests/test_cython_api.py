@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from conftest import simulate
 from numpy.testing import assert_allclose
+from suite import workloads
 
 import firthc
 
@@ -38,8 +39,13 @@ def test_a_client_gets_the_numbers_of_fit(first_slopes, order, p):
     outcomes = np.array([y, y[::-1], np.abs(y - 0.1)])
     for found, outcome in zip(first_slopes(X.copy(order), outcomes), outcomes, strict=True):
         result = firthc.fit(X, outcome)
-        expected = result.params[1], result.bse[1], result.pvalues[1], *result.conf_int()[1], 0
+        expected = result.params[1], result.bse[1], result.pvalues[1], *result.conf_int()[1], 0, 0
         assert_allclose(found, expected, rtol=1e-5, atol=1e-6 * result.bse[1])
+
+
+def test_a_client_is_told_when_one_start_may_not_do(first_slopes):
+    X, y = workloads.hard("outliers", 2)
+    assert first_slopes(X, y[None])[0, 6]
 
 
 def test_failure_gives_a_status_and_nan_and_spoils_no_later_fit(first_slopes):
@@ -51,5 +57,5 @@ def test_failure_gives_a_status_and_nan_and_spoils_no_later_fit(first_slopes):
         (first_slopes(np.c_[X, X[:, 0]], y[None])[0], ALIASED),
         (first_slopes(np.where(X > 2, np.inf, X), y[None])[0], NOT_FINITE),
     ]:
-        assert found[-1] == status
-        assert np.isnan(found[:-1]).all()
+        assert found[5] == status
+        assert np.isnan(found[:5]).all()
