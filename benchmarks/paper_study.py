@@ -12,8 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from timing import show
 
-from firthc import study
+import firthc
+from firthc import plot, study
 
 PAPER_DATASETS = 1000
 # The paper's name for each measure, ours, and the multiple and last digit that it prints.
@@ -74,9 +76,46 @@ def draw(cells: pd.DataFrame, path: Path) -> None:
 
 
 def report(cells: pd.DataFrame) -> None:
-    by_measure = cells.assign(ridge=cells.method == "ridge", far=cells.z.abs() > 3)
-    print(by_measure.groupby(["ridge", "printed_as"]).far.agg(cells="size", beyond_3_se="sum"))
-    print(cells[cells.z.abs() > 3].round(2).to_string(index=False))
+    far = cells.assign(far=cells.z.abs() > 3, ridge=cells.method == "ridge")
+    counts = far.groupby(["ridge", "printed_as"]).far.agg(["size", "sum"]).reset_index()
+    show(["Ridge", "Measure", "Cells", "Beyond 3 standard errors"], counts.values)
+    show(cells.columns, cells[far.far].round(2).values)
+
+
+def overview(results: pd.DataFrame) -> None:
+    """Each method's measures over the scenarios: the median, and in brackets the extremes."""
+    values = results.pivot(index=["method", "scenario"], columns="measure", values="value")
+    to_ml = values.div(values.loc["ml"], level="scenario")
+    columns = {
+        "Event rate bias, %": (100 * values.event_rate_bias, 1),
+        "Prediction RMSE ÷ ML's": (to_ml.prediction_rmse, 2),
+        "Coefficient RMSE ÷ ML's": (to_ml.coefficient_rmse, 2),
+        "Coverage, %": (100 * values.coverage, 1),
+    }
+
+    def cell(figures: pd.Series, digits: int) -> str:
+        low, middle, high = figures.quantile([0, 0.5, 1]).round(digits) + 0.0
+        return f"{middle:.{digits}f}" + f" ({low:.{digits}f} to {high:.{digits}f})" * (low < high)
+
+    rows = [
+        [f"`{method}`", *(cell(figures[method], digits) for figures, digits in columns.values())]
+        for method in results.method.unique()
+    ]
+    show(["Method", *columns], rows)
+
+
+def extras(results: pd.DataFrame, output: Path, **options: int) -> None:
+    tuned = study.run(study.paper_scenarios(), firthc.Firth("aic"), **options)
+    overview(pd.concat([results, tuned.to_frame("pandas")]))
+
+    scenario = study.paper_scenario(500, 0.05)
+    intervals = study.flic_intervals(scenario, **options).to_frame("pandas")
+    intervals["cell"] = intervals.apply("{0.value:.3f} ± {0.mcse:.3f}".format, axis=1)
+    table = intervals.pivot(index="interval", columns="measure", values="cell").reset_index()
+    show(table.columns, table.values)
+
+    errors = study.prediction_errors(study.paper_scenario(1400, 0.02), **options)
+    plot.prediction_errors(errors)[0].figure.savefig(output / "prediction_errors.png", dpi=90)
 
 
 def main() -> None:
@@ -85,23 +124,25 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--output", type=Path, default=Path("build/study"))
-    options = parser.parse_args()
+    parser.add_argument(
+        "--extras", action="store_true", help="tuned Firth, FLIC's intercept, a plot"
+    )
+    given = parser.parse_args()
+    options = {"n_datasets": given.datasets, "seed": given.seed, "n_workers": given.workers}
 
     start = time.perf_counter()
-    results = study.run(
-        study.paper_scenarios(),
-        None,
-        options.datasets,
-        seed=options.seed,
-        n_workers=options.workers,
-    ).to_frame("pandas")
-    print(f"45 scenarios took {(time.perf_counter() - start) / 60:.1f} minutes.")
-    options.output.mkdir(parents=True, exist_ok=True)
-    results.to_csv(options.output / "results.csv", index=False)
+    results = study.run(study.paper_scenarios(), **options).to_frame("pandas")
+    print(f"45 scenarios took {(time.perf_counter() - start) / 60:.1f} minutes.\n")
+    given.output.mkdir(parents=True, exist_ok=True)
+    results.to_csv(given.output / "results.csv", index=False)
     cells = beside_paper(results)
-    cells.to_csv(options.output / "beside_paper.csv", index=False)
+    cells.to_csv(given.output / "beside_paper.csv", index=False)
     report(cells)
-    draw(cells, options.output / "paper_study.png")
+    draw(cells, given.output / "paper_study.png")
+    if given.extras:
+        extras(results, given.output, **options)
+    else:
+        overview(results)
 
 
 if __name__ == "__main__":

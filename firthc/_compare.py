@@ -160,9 +160,7 @@ def compare(
 
 def _performance(name: str, result: Result, cells: Cells | None, bar: Any) -> dict[str, Any]:
     design, estimate, method = result._design, result._estimate, result.method
-    mean = np.average(
-        Targets.read(design, None, None).probability(method, estimate), weights=design.units.weights
-    )
+    mean = np.average(result._fitted(), weights=design.units.weights)
     row = {"method": name, "mean_prediction": mean, "observed_rate": result.n_events / result.nobs}
     if cells is None:
         return row | {"c_index": math.nan, "n_failed": 0}

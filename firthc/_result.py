@@ -465,6 +465,10 @@ class Result:
             )
         return p
 
+    def _fitted(self) -> Floats:
+        """As `predict()`, with no warning."""
+        return Targets.read(self._design, None, None).probability(self._method, self._estimate)
+
     def predict_interval(
         self, new: Any = None, alpha: float = 0.05, kind: str | None = None, *, offset: Any = None
     ) -> Floats:

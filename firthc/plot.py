@@ -12,7 +12,6 @@ from scipy.special import chdtri
 from firthc._compare import Comparison
 from firthc._errors import require
 from firthc._methods import METHODS, method_name
-from firthc._prediction import Targets
 from firthc._result import Result
 from firthc._table import Table
 
@@ -149,14 +148,8 @@ def predictions(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
         for result in comparison.results.values():
             units = result._design.units
             share = units.y if outcome else 1 - units.y
-            boxes.append(
-                _box(
-                    Targets.read(result._design, None, None).probability(
-                        result.method, result._estimate
-                    ),
-                    share * (1 if units.weights is None else units.weights),
-                )
-            )
+            weights = share if units.weights is None else share * units.weights
+            boxes.append(_box(result._fitted(), weights))
         drawn = ax.bxp(
             boxes,
             np.arange(count) + 0.38 * (outcome - 0.5),
@@ -164,7 +157,7 @@ def predictions(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
             patch_artist=True,
             manage_ticks=False,
             boxprops={"facecolor": colour},
-            medianprops={"color": "black"},
+            medianprops={"color": "black", "linewidth": 2.5, "solid_capstyle": "butt"},
             flierprops={"markersize": 2.5, "markeredgecolor": "0.4"},
         )
         drawn["boxes"][0].set_label(label)

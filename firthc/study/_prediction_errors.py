@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from firthc._methods import Method, resolve_methods
-from firthc._prediction import Targets
 from firthc._table import Table
 from firthc._threads import positive_integer
 from firthc._typing import Floats
@@ -68,10 +67,7 @@ class _Measure:
         out = np.full((len(self.methods), 4, len(self.edges) + 1), np.nan)
         for sums, method in zip(out, self.methods, strict=True):
             if result := data.fit(method):
-                predicted = Targets.read(data.design, None, None).probability(
-                    method, result._estimate
-                )
-                error = (predicted - truth) / scale
+                error = (result._fitted() - truth) / scale
                 for row, values in zip(sums, (None, data.link, error, error**2), strict=True):
                     row[:] = np.bincount(group, values, len(row))
         return out
