@@ -7,7 +7,8 @@ then never sees the caller's units.
 from libc.math cimport frexp, isfinite, ldexp, log, sqrt
 
 from firthc._core.linalg cimport (
-    NARROW, add_cross, clear, dot, factor_work_size, inverse_root, kernels, solve, transform,
+    NARROW, add_cross, clear, copy, dot, factor_work_size, inverse_root, kernels, solve,
+    transform,
 )
 from firthc._core.native cimport INTERRUPTED, NOT_FINITE, OK, TILE, take
 from firthc._core.sweep cimport (
@@ -253,9 +254,10 @@ cdef void guess_start(Design* design, const Totals* totals, bint intercept) noex
 
 cdef void guess_again(Design* design, const double* gram, Sweeper* sweeper) noexcept nogil:
     """Fill in `start` for prepared columns, with an intercept, that have a new outcome."""
-    cdef Totals totals = sweep(sweeper, &design.rows, outcome_tile, &design.rows, NO_MATRIX)[0]
-    totals.matrix = <double*>gram
-    guess_start(design, &totals, inverse_root(gram, design.rows.k, design.work, design.root))
+    cdef Totals* totals = sweep(sweeper, &design.rows, outcome_tile, &design.rows, NO_MATRIX)
+    copy(gram, design.rows.k * design.rows.k, totals.matrix)
+    guess_start(design, totals,
+                inverse_root(totals.matrix, design.rows.k, design.work, design.root))
 
 
 cdef Status load(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil:
