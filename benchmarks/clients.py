@@ -29,9 +29,7 @@ from phetk.phewas import PheWAS
 PheWAS("X", "counts.csv", "cohort.csv", {COVARIATES}, "variant", "sex", method="firth_logit",
        output_file_path="phetk.tsv").run(n_workers=2)
 """
-POLARS_MAS = (
-    f"-i wide.parquet -o mas -ot tsv -p variant -d i:9- -c {','.join(COVARIATES)} -n 2 -t 1 -q"
-)
+POLARS_MAS = f"-i wide.parquet -o mas -p variant -d i:9- -c {','.join(COVARIATES)} -n 2 -t 1 -q"
 LOGGER = """
 from firthc.compat.firthmodels import FirthLogisticRegression as Model
 
@@ -61,9 +59,12 @@ class Client:
         (folder / self.output).unlink(missing_ok=True)
         start = time.perf_counter()
         command = prefix + self.command
-        subprocess.run(command, cwd=folder, env=os.environ | env, check=True, capture_output=True)
+        done = subprocess.run(command, cwd=folder, env=os.environ | env, capture_output=True)
         seconds = time.perf_counter() - start
-        return seconds, pl.read_csv(folder / self.output, separator="\t").sort(self.key)
+        if done.returncode:
+            raise SystemExit(done.stderr.decode())
+        separator = "\t" if self.output.endswith("tsv") else ","
+        return seconds, pl.read_csv(folder / self.output, separator=separator).sort(self.key)
 
 
 CLIENTS = [
@@ -78,7 +79,7 @@ CLIENTS = [
     Client(
         "polars-mas 0.5.0",
         [str(Path(sys.executable).with_name("polars-mas")), *POLARS_MAS.split()],
-        "mas_polars_mas_results.tsv",
+        "mas_polars_mas_results.csv",
         "dependent",
         ["beta", "se", "pval", "ci_low", "ci_high"],
         {"fit": 1, "lrt": 1, "conf_int": 2},
