@@ -68,7 +68,7 @@ def one_test_and_interval(module: object, X: np.ndarray, y: np.ndarray) -> None:
 def draw(ratios: dict[tuple[str, str], np.ndarray], kernels: list[str], path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharex=True, layout="constrained")
+    figure, axes = plt.subplots(1, 2, figsize=(10, 3.4), sharex=True, layout="constrained")
     places, height = np.arange(len(workloads.SPEED)), 0.8 / len(kernels)
     for ax, job in zip(axes, JOBS, strict=True):
         medians = np.array([np.median(ratios[name, job], axis=0) for name in workloads.SPEED])
@@ -81,7 +81,7 @@ def draw(ratios: dict[tuple[str, str], np.ndarray], kernels: list[str], path: Pa
         ax.set(title=job.capitalize(), xlabel="Times as fast as firthmodels", xmargin=0.15)
         ax.spines[["top", "right"]].set_visible(False)
         ax.invert_yaxis()
-    axes[0].legend(title="Kernels", frameon=False)
+    figure.legend(*ax.get_legend_handles_labels(), title="Kernels", loc="outside right upper")
     figure.savefig(path, dpi=100)
 
 

@@ -30,7 +30,7 @@ class BinaryClassifier(ClassifierMixin, BaseEstimator):
     def _read_training(self, X: Any, y: Any) -> tuple[Floats, Floats]:
         if _is_usual(X, y):
             # scikit-learn's checks would take about as long as the fit.
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
             self.n_features_in_, self.classes_ = X.shape[1], np.array([0, 1], y.dtype)
             return X, y.astype(np.float64)
         X, y = validate_data(self, X, y, dtype=np.float64, accept_sparse=self._sparse)

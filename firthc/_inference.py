@@ -19,8 +19,8 @@ Describe = Callable[[np.ndarray], list[str]]
 
 
 def wald_limits(estimates: Floats, errors: Floats, alpha: float) -> Floats:
-    margin = -ndtri(alpha / 2) * errors
-    return np.column_stack([estimates - margin, estimates + margin])
+    quantile = float(ndtri(alpha / 2))
+    return estimates[:, None] + errors[:, None] * (quantile, -quantile)
 
 
 def wald_statistic(estimate: Estimate, factor: Floats, rows: Floats, values: Floats) -> float:
@@ -52,7 +52,7 @@ def profile_limits(estimate: Estimate, contrasts: Floats, alpha: float, names: D
     top = estimate.surface.top
     limits, status = estimate.surface.limits(contrasts, alpha)
     _warn_if_surpassed(estimate.surface, top)
-    _warn_of_failures("profile limit", status.max(axis=1), names)
+    _warn_of_failures("profile limit", status, names)
     return limits
 
 
@@ -67,7 +67,8 @@ def _warn_if_surpassed(surface: Surface, former_top: Point) -> None:
 
 
 def _warn_of_failures(what: str, status: Floats, names: Describe) -> None:
-    if status.any():
+    if np.count_nonzero(status):
+        status = status.reshape(len(status), -1).max(axis=1)
         failed = np.flatnonzero(status)
         warn(
             f"A {what} is NaN for {listing(names(failed))}: {reason(status[failed[0]])}.",

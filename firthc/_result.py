@@ -211,9 +211,8 @@ class Result:
     @cached_property
     def _places(self) -> Integers:
         """Each coefficient's place among the kept ones; -1 if it is aliased."""
-        places = np.full(len(self._params), -1)
-        places[self._design.kept] = range(len(self._design.kept))
-        return places
+        places = {column: place for place, column in enumerate(self._design.kept)}
+        return np.array([places.get(column, -1) for column in range(len(self._params))])
 
     def _positions(self, params: Any) -> Integers:
         count = len(self._params)
@@ -247,9 +246,10 @@ class Result:
     def _test_kind(self, interval_kind: str) -> str:
         return interval_kind if interval_kind in ("profile", "wald") else self._method._kind
 
-    def _profiled(self, positions: Integers) -> np.ndarray:
-        """Which of these coefficients have a profile."""
-        return (self._places[positions] >= 0) & (positions >= self._method._refits_intercept)
+    @cached_property
+    def _has_profile(self) -> np.ndarray:
+        """For each coefficient. An intercept has the first place."""
+        return self._places >= int(self._method._refits_intercept)
 
     def _describe(self, positions: Integers) -> inference.Describe:
         return lambda failed: [self.names[j] for j in positions[failed]]
@@ -302,7 +302,7 @@ class Result:
     def _statistics(self, kind: str, errors: Floats) -> Floats:
         statistics = (self._params / errors) ** 2
         if kind == "profile":
-            positions = np.flatnonzero(self._profiled(self._positions(None)))
+            positions = self._has_profile.nonzero()[0]
             statistics[positions] = self._ratio_statistics(positions)
         return statistics
 
@@ -336,7 +336,7 @@ class Result:
             raise ValueError(f"values must be one finite number, or {len(positions)} of them.")
         rows, targets = self._design.basis[self._places[positions]], targets + 0 * positions
 
-        if kind == "profile" and groups is None and self._profiled(positions).all():
+        if kind == "profile" and groups is None and self._has_profile[positions].all():
             statistic = inference.ratio_statistics(
                 self._estimate,
                 rows[None],
@@ -395,7 +395,7 @@ class Result:
             ]
         limits = inference.wald_limits(self._params, self._errors(cov, groups), alpha)[positions]
         if kind == "profile":
-            profiled = self._profiled(positions)
+            profiled = self._has_profile[positions]
             limits[profiled] = self._kept(float(alpha), positions[profiled], compute, (2,))
         return limits
 
@@ -403,7 +403,7 @@ class Result:
         """The profile likelihood at `values`; by default at 61 points across the 99% interval."""
         (position,) = positions = self._positions([param])
         name = self.names[position]
-        if not self._profiled(positions)[0]:
+        if not self._has_profile[position]:
             raise ValueError(
                 f"{name!r} has no profile: it is aliased, or FLIC's refitted intercept."
             )

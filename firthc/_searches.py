@@ -33,7 +33,7 @@ class Found:
     @classmethod
     def of(cls, done: Searches) -> Found:
         best = done.highest_value.argmax()
-        highest = done.highest_value[best], done.highest_coef[best]
+        highest = done.highest_value.item(best), done.highest_coef[best]
         return cls(done.answer, done.status, done.coef, done.rugged, *highest)
 
     @classmethod
@@ -94,7 +94,7 @@ def _run(
     answers_are_values: bool,
 ) -> Found:
     found = Found.of(search(problem, summit, rows, slice(None)))
-    if not (problem.tau and found.status.any()):
+    if not (problem.tau and np.count_nonzero(found.status)):
         return found
     # Far out on the profile of separated data, a few rows with tiny variances carry all the
     # information in some direction, and rounding in the other rows' sums drowns them. Columns

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import ndtri
 
 from firthc._core.problem import Point, Problem, Searches
 from firthc._searches import Found, search_limits, search_maxima
@@ -120,6 +120,8 @@ class Surface:
 
     def _padded(self, rows: Floats) -> Floats:
         """Constraints on the columns' coefficients, extended to any further ones."""
+        if rows.shape[-1] == self.problem.size:
+            return np.ascontiguousarray(rows)
         out = np.zeros((*rows.shape[:-1], self.problem.size))
         out[..., : rows.shape[-1]] = rows
         return out
@@ -146,9 +148,9 @@ class Surface:
 
     def limits(self, contrasts: Floats, alpha: float) -> tuple[Floats, Floats]:
         """The lower and upper profile limit of each contrast, and their statuses."""
-        sides = np.tile([-1.0, 1.0], len(contrasts))
+        sides = np.array([-1.0, 1.0] * len(contrasts))
         contrasts = self._padded(contrasts).repeat(2, axis=0)
-        drop = chdtri(1, alpha) / 2
+        drop = float(ndtri(alpha / 2)) ** 2 / 2
 
         def outwards_from(start: Point, which: slice = slice(None)) -> Found:
             level = self.top.value - drop

@@ -28,6 +28,7 @@ cdef struct Point:
     double* root                # information^-1 = root' root
     double* penalty_gradient    # Firth's share of the gradient
     double peak                 # the largest x' I^-1 x; zero without Firth's penalty
+    double convexity            # the penalty's Hessian is at most this multiple of I
     double* skew                # w p (1 - p)(1 - 2p) for each row; only with Firth's penalty
     double* work
 

@@ -19,6 +19,8 @@ from firthc._core.sweep cimport (
 # A step's stride is the largest |change in a linear predictor| / (STRIDE_UNIT + |its value|):
 # rows whose probability is already near 0 or 1 may move in proportion.
 cdef double STRIDE_UNIT = 4
+# Rows with tau q above this enter the bound on the penalty's convexity one by one.
+cdef double USUAL_CONVEXITY = 0.6
 
 cdef enum:  # places in Totals.sums
     LOGLIK
@@ -35,12 +37,13 @@ cdef struct Arguments:
     double* per_row
     int band
     double own_share
+    double usual_q
     bint wants_information
 
 
 cdef inline Arguments arguments_at(const Rows* rows, const double* coef, const double* root,
                                    double* per_row) noexcept nogil:
-    return Arguments(rows, coef, root, NULL, NULL, per_row, 0, 0, False)
+    return Arguments(rows, coef, root, NULL, NULL, per_row, 0, 0, 0, False)
 
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil:
@@ -172,12 +175,22 @@ cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcep
 
 
 cdef void penalty_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    """The gradient of log det I, which is X' (h tilt)."""
+    """The gradient of log det I, which is X' (h tilt), and a bound on its convexity.
+
+    The Hessian of log det I is at most X' diag(h |tilt|) X. As a multiple of I, that is at most the
+    largest q; and for any c, at most c plus the sum of (q - c) h |tilt| over the rows with q > c.
+    """
     cdef const Arguments* given = <const Arguments*>arguments
     cdef double* q = scratch.factor
     squared_norms(tile.x, tile.rows, tile.k, given.root, scratch.work, q)
-    scratch.running.peak = max(scratch.running.peak, kernels.extent(tile.rows, q))
+    cdef double peak = kernels.extent(tile.rows, q), excess = 0
+    cdef int i
     kernels.multiply(tile.rows, q, given.per_row + tile.first, scratch.residual)
+    for i in range(tile.count if peak > given.usual_q else 0):
+        if q[i] > given.usual_q:
+            excess += (q[i] - given.usual_q) * abs(scratch.residual[i])
+    scratch.running.sums[0] += excess
+    scratch.running.peak = max(scratch.running.peak, peak)
     kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
 
 
@@ -186,12 +199,14 @@ cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweepe
     cdef Arguments given = arguments_at(&model.data, point.coef, point.root, point.skew)
     cdef Totals* totals
     clear(point.penalty_gradient, model.size)
-    point.peak = 0
+    point.peak = point.convexity = 0
     if model.tau:
+        given.usual_q = USUAL_CONVEXITY / model.tau
         totals = sweep(sweeper, &model.data, penalty_step, &given, NO_MATRIX)
         add_scaled(model.tau, totals.vectors, model.size, point.penalty_gradient)
         add_scaled(1, point.penalty_gradient, model.size, point.gradient)
         point.peak = totals.peak
+        point.convexity = model.tau * min(totals.peak, given.usual_q + totals.sums[0])
 
 
 # Minus the Hessian of log det I is

@@ -101,7 +101,7 @@ cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:
     copy(summit.penalty_gradient, size, solver.point.penalty_gradient)
     clear(solver.point.gradient, size)
     solver.point.value, solver.point.penalty = summit.value, summit.penalty
-    solver.point.peak = summit.peak
+    solver.point.peak, solver.point.convexity = summit.peak, solver.model.tau * summit.peak
 
 
 cdef void rehearse(Solver* solver, const Goal* goal, double length) noexcept nogil:

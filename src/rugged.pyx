@@ -13,15 +13,14 @@ from firthc._core.sweep cimport NO_MATRIX, Rows, Scratch, Tile, sweep
 
 # A row that is not yet dominant (h below DOMINANT) counts only with FAR times the critical q.
 cdef double DOMINANT = 0.35
+# Every q grows on the way out to a profile limit, so there only such rows count.
 cdef double FAR = 3
-# Every q grows on the way out to a profile limit, so there the critical one is this much larger.
-cdef double AT_LIMIT = 10
 
 
 cdef struct Arguments:
     const Solver* solver
     const double* discrete_root
-    double critical
+    bint at_limit
 
 
 cdef bint is_discrete(const Rows* rows, int j) noexcept nogil:
@@ -44,7 +43,7 @@ cdef void count_step(const void* arguments, const Tile* tile, Scratch* scratch) 
     cdef const Arguments* given = <const Arguments*>arguments
     cdef const Solver* solver = given.solver
     cdef const Rows* rows = &solver.model.data
-    cdef double q, link, weight, hat, critical = given.critical
+    cdef double q, link, weight, hat, critical = critical_q(solver.model.tau)
     cdef int i, j
     squared_norms(tile.x, tile.rows, tile.k, solver.point.root, scratch.work, scratch.factor)
     squared_norms(tile.x, tile.rows, tile.k, given.discrete_root, scratch.work, scratch.tilt)
@@ -56,19 +55,19 @@ cdef void count_step(const void* arguments, const Tile* tile, Scratch* scratch) 
             for j in range(tile.k):
                 link += tile.x[j * TILE + i] * solver.point.coef[j]
             hat = q * weight / (2 + 2 * cosh(link))
-            scratch.running.sums[0] += weight > 0 and (hat > DOMINANT or q > FAR * critical)
+            scratch.running.sums[0] += weight > 0 and (
+                q > FAR * critical or hat > DOMINANT and not given.at_limit)
 
 
 cdef bint is_rugged(Solver* solver, bint at_limit) noexcept nogil:
     """Judge by the solver's point, which is a maximum or a profile limit."""
     if not solver.model.tau:
         return False
-    cdef double critical = critical_q(solver.model.tau) * (AT_LIMIT if at_limit else 1)
     cdef int j, m, k = solver.model.size
     cdef double* discrete = solver.image
     cdef double* block = solver.sweeper.totals.matrix
     cdef double* root = solver.bound
-    if solver.point.peak < critical:
+    if solver.point.peak < critical_q(solver.model.tau) * (FAR if at_limit else 1):
         return False
     for j in range(k):
         discrete[j] = is_discrete(&solver.model.data, j)
@@ -81,5 +80,5 @@ cdef bint is_rugged(Solver* solver, bint at_limit) noexcept nogil:
         return True
     for j in range(k):
         root[j * k + j] *= discrete[j]
-    cdef Arguments given = Arguments(solver, root, critical)
+    cdef Arguments given = Arguments(solver, root, at_limit)
     return sweep(&solver.sweeper, &solver.model.data, count_step, &given, NO_MATRIX).sums[0] > 0

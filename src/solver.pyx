@@ -184,15 +184,16 @@ cdef double model_error(const Solver* solver, double length, double reach) noexc
 
     The information changes by no larger a share than the linear predictors do, which bounds the
     third-order term. A mild Firth penalty adds twice the last surprise in its curvature, and a
-    floor for the directions that the move did not probe. A strong one is trusted only to its size.
+    floor for the directions that the move did not probe. A strong one may err by its whole size.
     """
-    cdef double share = 1, tau = solver.model.tau, peak = solver.point.peak
+    cdef double share = 2, tau = solver.model.tau, peak = solver.point.peak
     if tau == 0:
         reach += absolute_sum(solver.step, solver.model.size)
         share = reach * max(1.0, solver.model.pseudo_extent) / 3
-    elif tau * peak <= 1 - CONCAVITY_MARGIN:
-        share = length * sqrt(peak) / 3 + 2 * solver.surprise + 0.01 * tau * peak
-    return min(1.0, share) * length * length
+    elif solver.point.convexity <= 1 - CONCAVITY_MARGIN:
+        share = length * sqrt(peak) / 3 + 2 * solver.surprise
+        share += tau * peak * max(0.01, 0.4 / solver.model.size)
+    return min(2.0, share) * length * length
 
 
 cdef void note_slow_step(Solver* solver) noexcept nogil:
@@ -261,8 +262,7 @@ cdef bint safely_concave(Solver* solver) noexcept nogil:
     """
     cdef const Model* model = &solver.model
     cdef int band = 0
-    # The penalty's curvature is at least -tau q times each row's share of the information.
-    if model.tau * solver.point.peak <= 1 - CONCAVITY_MARGIN:
+    if solver.point.convexity <= 1 - CONCAVITY_MARGIN:
         return True
     begin_curvature(model, &solver.point, &solver.sweeper, 0, solver.bound)
     solver.passes += 1

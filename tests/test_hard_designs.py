@@ -55,7 +55,9 @@ def test_a_separate_implementation_confirms_limits_and_tests(kind):
         assert_allclose(found, [CRITICAL, CRITICAL, result.test(j).statistic], atol=1e-4)
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("separated", 2), ("skewed", 2), ("outliers", 11)])
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("separated", 2), ("skewed", 2), ("outliers", 11), ("one-event", 123)]
+)
 def test_limits_lie_on_the_highest_branch_of_the_profile(kind, seed):
     """Following one branch from the estimate gives limits that are too narrow on these."""
     X, y = workloads.hard(kind, seed)

@@ -48,7 +48,7 @@ class DirectModel:
             self._shared = design, 4 * at_zero.information
         design, gram = self._shared
         if design.merged:
-            y = np.bincount(design.merged.row, y) / design.rows.weights
+            y = np.bincount(design.merged.row, y) / np.bincount(design.merged.row)
         rows = design.rows.replace(y, design.rows.weights, None)
         return replace(design, rows=rows, start=rows.first_guess(gram), merged=None)
 
