@@ -49,14 +49,17 @@ def beside_plink(mode: str, seed: int) -> list[float]:
 
 def beside_loop(seed: int) -> float:
     exposure, outcomes, covariates = data = workloads.diagnoses(seed)
-    X = np.c_[exposure, covariates]
+    X, times = np.c_[exposure, covariates], []
 
     def loop(columns: np.ndarray) -> None:
         for y in columns:
             firthmodels.FirthLogisticRegression(backend="numba").fit(X, y).lrt(0)
 
     loop(outcomes.T[:1])
-    return ratio(partial(loop, outcomes.T), partial(firthc.scan, *data, n_threads=1), rounds=1)
+    scan = partial(firthc.scan, *data, n_threads=1)
+    for tenth in range(10):  # the loop is too long to be set beside a single scan
+        times.append(in_turn(partial(loop, outcomes.T[tenth::10]), scan, seconds=0, rounds=1)[0])
+    return 10 * np.divide(*np.sum(times, axis=0))
 
 
 def main() -> None:

@@ -37,6 +37,8 @@ cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int si
 cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil
 cdef double concave_part(const Model* model, const double* coef, Sweeper* sweeper, double* gradient,
                          double* information, double* skew) noexcept nogil
+cdef double with_frozen_q(const Model* model, const double* coef, const double* q, Sweeper* sweeper,
+                          double* gradient) noexcept nogil
 cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil
 cdef void begin_curvature(const Model* model, const Point* point, Sweeper* sweeper,
                           double own_share, double* out) noexcept nogil

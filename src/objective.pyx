@@ -38,12 +38,13 @@ cdef struct Arguments:
     int band
     double own_share
     double usual_q
+    double tau
     bint wants_information
 
 
 cdef inline Arguments arguments_at(const Rows* rows, const double* coef, const double* root,
                                    double* per_row) noexcept nogil:
-    return Arguments(rows, coef, root, NULL, NULL, per_row, 0, 0, 0, False)
+    return Arguments(rows, coef, root, NULL, NULL, per_row, 0, 0, 0, 0, False)
 
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil:
@@ -150,6 +151,29 @@ cdef double concave_part(const Model* model, const double* coef, Sweeper* sweepe
         given.rows, given.twins = &model.pseudo, NULL
         value += add_rows(&given, size, sweeper, gradient, information)
     return value
+
+
+cdef void frozen_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Arguments* given = <const Arguments*>arguments
+    cdef double* hat = scratch.factor
+    cdef double loglik = logistic_tile(given, tile, scratch)
+    kernels.multiply(tile.rows, padded(given.per_row, tile, hat), scratch.variance, hat)
+    scratch.running.sums[LOGLIK] += loglik + given.tau * kernels.total(tile.rows, hat)
+    kernels.multiply(tile.rows, hat, scratch.tilt, hat)
+    add_scaled(given.tau, hat, tile.rows, scratch.residual)
+    kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
+
+
+cdef double with_frozen_q(const Model* model, const double* coef, const double* q, Sweeper* sweeper,
+                          double* gradient) noexcept nogil:
+    """l + tau (sum of variance q - k), and its gradient, in order nk. The second term is the change
+    in Firth's penalty since the point that q is from, to first order in the change in I.
+    """
+    cdef Arguments given = arguments_at(&model.data, coef, NULL, <double*>q)
+    given.tau = model.tau
+    cdef Totals* totals = sweep(sweeper, &model.data, frozen_step, &given, NO_MATRIX)
+    copy(totals.vectors, model.size, gradient)
+    return totals.sums[LOGLIK] - model.tau * model.size
 
 
 cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil:

@@ -6,8 +6,8 @@ from libc.math cimport NAN
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
 from firthc._core.intercept cimport refit_intercept
 from firthc._core.linalg cimport add_scaled, clear, copy
-from firthc._core.native cimport MAX_THREADS, OK, Status, run_tasks, take
-from firthc._core.objective cimport Model, firth_model
+from firthc._core.native cimport MAX_THREADS, OK, SLACK, Status, run_tasks, take
+from firthc._core.objective cimport Model, begin_curvature, firth_model, hat_diagonal
 from firthc._core.profile cimport Summit, constrained_maximum, find_limit, set_out
 from firthc._core.rows cimport Rows
 from firthc._core.rugged cimport critical_q, is_rugged
@@ -24,6 +24,8 @@ cnp.import_array()
 # the searches and answers Ctrl-C sooner.
 cdef double WORK_PER_THREAD = 3e6
 cdef double LONG_SWEEP = 5e8
+# From this many coefficients, the passes that `with_frozen_q` saves outweigh its dearer sweeps.
+cdef int WORTH_FREEZING_Q = 24
 
 
 cdef class Point:
@@ -35,11 +37,13 @@ cdef class Point:
     cdef readonly int status, iterations, passes
     cdef readonly double value, evaluated_loglik, penalty, peak
     cdef readonly object coef, evaluated_coef, information, root, penalty_gradient, curvature
+    cdef object q, remainder
 
-    cdef Summit summit(self, int size) except *:
+    cdef Summit summit(self, Py_ssize_t n, int size) except *:
         return Summit(doubles(self.coef, size), self.value, self.penalty,
                       doubles(self.information, size * size), data_of(self.curvature),
-                      data_of(self.penalty_gradient), self.peak)
+                      data_of(self.penalty_gradient), self.peak,
+                      doubles(self.q, n), doubles(self.remainder, size * size))
 
 
 cdef Point snapshot(const Solver* solver, Status status):
@@ -194,7 +198,7 @@ cdef class Problem:
 
     cdef Workspace open_at(self, Solver** solver, Point top, int threads):
         cdef int size = self.model.size
-        cdef Summit summit = top.summit(size)
+        cdef Summit summit = top.summit(self.model.data.n, size)
         cdef Workspace workspace = self.open(solver, 1, threads, 0)
         set_out(solver[0], &summit)
         copy(data_of(top.root), size * size, solver[0].point.root)
@@ -205,11 +209,23 @@ cdef class Problem:
         if not self.model.tau:
             return top
         cdef Solver* solver
+        cdef int size = self.model.size
+        cdef bint wide = size >= WORTH_FREEZING_Q
+        cdef cnp.ndarray q = new_vector(self.model.data.n * wide, NULL)
+        cdef double* q_data = data_of(q)
         cdef Workspace workspace = self.open_at(&solver, top, threads)
         with nogil:
             estimate_curvature(solver, 0)
+            if wide:
+                begin_curvature(&solver.model, &solver.point, &solver.sweeper, 0, solver.bound)
+                hat_diagonal(&solver.model.data, NULL, solver.point.root, &solver.sweeper, q_data)
         workspace.close()
-        return snapshot(solver, OK)
+        cdef Point summit = snapshot(solver, OK)
+        if wide:
+            summit.q = q
+            summit.remainder = new_vector(size * size + SLACK, solver.curvature)[:size * size]
+            add_scaled(-1, solver.bound, size * size, data_of(summit.remainder))
+        return summit
 
     def refit_intercept(self, Point top not None, int max_iter, double tolerance, int threads):
         """Firth's maximum with the first coefficient refitted without the penalty."""
@@ -268,7 +284,7 @@ cdef class Problem:
         found.highest_value, found.rugged = new_vector(count, NULL), new_vector(count, NULL)
         found.coef = new_matrix(count, size, NULL)
         found.highest_coef = new_matrix(count, size, NULL)
-        batch.summit, batch.tolerance = summit.summit(size), tolerance
+        batch.summit, batch.tolerance = summit.summit(self.model.data.n, size), tolerance
         batch.answer, batch.status = data_of(found.answer), data_of(found.status)
         batch.coef, batch.highest_coef = data_of(found.coef), data_of(found.highest_coef)
         batch.highest_value, batch.rugged = data_of(found.highest_value), data_of(found.rugged)

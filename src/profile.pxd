@@ -11,6 +11,9 @@ cdef struct Summit:
     double* curvature
     double* penalty_gradient
     double peak
+    # Each row's q, and the penalty's curvature beyond that of `with_frozen_q`. Both may be NULL.
+    const double* q
+    const double* remainder
 
 
 cdef void lay_out_summit(Summit* summit, Arena* arena, int size) noexcept nogil

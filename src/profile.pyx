@@ -12,7 +12,7 @@ from firthc._core.native cimport (
     IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED, take,
 )
 from firthc._core.newton cimport Constraints, add_constraint, newton_step, tangent
-from firthc._core.objective cimport concave_part, stride
+from firthc._core.objective cimport concave_part, stride, with_frozen_q
 from firthc._core.solver cimport (
     advance, arrive, ascend, begin, go_near, go_to, leave, maximise, model_error, propose,
     take_last_step, too_noisy, try_step,
@@ -79,6 +79,7 @@ cdef void lay_out_summit(Summit* summit, Arena* arena, int size) noexcept nogil:
     summit.information = take(arena, size * size)
     summit.curvature = take(arena, size * size)
     summit.penalty_gradient = take(arena, size)
+    summit.q = summit.remainder = NULL
 
 
 cdef void remember(const Solver* solver, Summit* summit) noexcept nogil:
@@ -96,6 +97,7 @@ cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:
     """Make the summit the current point, from what is known of it and with no sweep."""
     cdef int size = solver.model.size
     begin(solver, summit.curvature)
+    solver.summit_q, solver.summit_remainder = summit.q, summit.remainder
     copy(summit.coef, size, solver.point.coef)
     copy(summit.information, size * size, solver.point.information)
     copy(summit.penalty_gradient, size, solver.point.penalty_gradient)
@@ -104,26 +106,37 @@ cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:
     solver.point.peak, solver.point.convexity = summit.peak, solver.model.tau * summit.peak
 
 
-cdef void rehearse(Solver* solver, const Goal* goal, double length) noexcept nogil:
-    """Improve the planned move with cheap sweeps, in which Firth's penalty is taken as quadratic.
-
-    With a goal, the constraint's value is corrected too.
+cdef double cheap_value(Solver* solver, const double* move, double* gradient) noexcept nogil:
+    """The objective and its gradient after a move, with a stand-in for Firth's penalty: a
+    quadratic or, from a summit that has its q, one that also follows each row's variance.
     """
     cdef int j, size = solver.model.size
+    cdef double* coef = solver.step
+    cdef double* bend = solver.image
+    cdef double value
+    for j in range(size):
+        coef[j] = solver.point.coef[j] + move[j]
+    if solver.summit_q:
+        value = with_frozen_q(&solver.model, coef, solver.summit_q, &solver.sweeper, gradient)
+        kernels.combine(solver.summit_remainder, size, move, bend)
+    else:
+        value = concave_part(&solver.model, coef, &solver.sweeper, gradient, NULL, NULL)
+        value += dot(solver.point.penalty_gradient, move, size)
+        add_scaled(1, solver.point.penalty_gradient, size, gradient)
+        kernels.combine(solver.curvature, size, move, bend)
+    add_scaled(-1, bend, size, gradient)
+    return value + solver.point.penalty - dot(bend, move, size) / 2
+
+
+cdef void rehearse(Solver* solver, const Goal* goal, double length) noexcept nogil:
+    """Improve the planned move with cheap sweeps; with a goal, the constraint's value too."""
+    cdef int size = solver.model.size
     cdef double* move = solver.direction
     cdef double* gradient = solver.misfit
-    cdef double* bend = solver.image
     cdef double value, squared
     cdef Parabola local
     for _ in range(MAX_REHEARSALS):
-        for j in range(size):
-            solver.step[j] = solver.point.coef[j] + move[j]
-        value = concave_part(&solver.model, solver.step, &solver.sweeper, gradient, NULL, NULL)
-        kernels.combine(solver.curvature, size, move, bend)
-        value += (solver.point.penalty + dot(solver.point.penalty_gradient, move, size)
-                  - dot(bend, move, size) / 2)
-        for j in range(size):
-            gradient[j] += solver.point.penalty_gradient[j] - bend[j]
+        value = cheap_value(solver, move, gradient)
         newton_step(&solver.newton, gradient, solver.step)
         squared = dot(gradient, solver.step, size)
         if not squared < length * length / 9:

@@ -13,6 +13,8 @@ cdef struct Solver:
     int max_iter
     bint certifies          # whether a maximum is proven to be one; true unless switched off
 
+    const double* summit_q          # these two are a Summit's, while the point is that summit
+    const double* summit_remainder
     double* curvature       # the running estimate of minus the Hessian of Firth's penalty
     bint exact              # whether it is exact at `point`
     double surprise         # its error along the last move, as a share of the information

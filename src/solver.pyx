@@ -67,13 +67,14 @@ cdef void begin(Solver* solver, const double* curvature) noexcept nogil:
     else:
         clear(solver.curvature, size * size)
     solver.exact = solver.model.tau == 0
-    solver.surprise = 1
+    solver.surprise, solver.summit_q = 1, NULL
     solver.slow_steps = solver.iterations = 0
     solver.highest_value = -INFINITY
 
 
 cdef void complete(Solver* solver) noexcept nogil:
     add_penalty_gradient(&solver.model, &solver.point, &solver.sweeper)
+    solver.summit_q = NULL
     solver.exact = solver.model.tau == 0
     if solver.point.value > solver.highest_value:
         solver.highest_value = solver.point.value
