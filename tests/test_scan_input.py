@@ -79,6 +79,15 @@ def test_outcomes_and_covariates(convert, expected):
     assert_identical(scan(G, convert(OUTCOMES), convert(COVARIATES)), expected)
 
 
+@pytest.mark.parametrize("dtype", ["?", "i1", "f8"])
+def test_a_matrix_of_zeros_and_ones(dtype):
+    outcomes, exposure = np.tile(G[:, -35:] > 0, 2), G[:, 10]
+    expected = scan(exposure, pd.DataFrame(1.0 * outcomes))
+    assert_identical(table := scan(exposure, outcomes.astype(dtype)), expected)
+    assert list(table.outcome) == list(range(70))
+    assert_identical(scan(exposure, (~outcomes).astype(dtype), event=0), expected)
+
+
 def test_labels_and_factors():
     site = np.array(list("abc"))[np.arange(len(Y)) % 3]
     table = scan(G, np.where(Y, "case", "control"), {"site": site}, event="case")

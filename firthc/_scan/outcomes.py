@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from firthc._input.columns import (
+    Column,
     as_array,
     check_length,
     is_frame,
@@ -19,12 +20,16 @@ from firthc._input.columns import (
 from firthc._input.outcome import code_outcome
 from firthc._typing import Floats, Integers
 
+# Columns of a matrix that are read together, since one alone may be scattered in memory.
+SLAB = 64
 _PACKED = np.array([0, 1, np.nan])
 
 
 def unpack(outcome: np.ndarray) -> Floats:
     """The share of events in each row, with NaN where it is missing."""
-    return _PACKED.take(outcome) if outcome.dtype == np.uint8 else outcome
+    if outcome.dtype != np.uint8:
+        return outcome
+    return _PACKED.take(outcome) if outcome.max() > 1 else outcome.astype(float)
 
 
 def read_outcomes(
@@ -35,22 +40,25 @@ def read_outcomes(
     for name, values in _columns(data):
         column = read_column(values, name if isinstance(name, str) else f"outcome {name}")
         check_length(column.name, len(column.values), rows)
-        known = column.values[~column.missing]
-        if not len(known) or (
-            event is None and (known == known[0]).all() and not _is_share(known[0])
-        ):
-            # With one value there is no telling which class it is, and no model either way.
-            y = np.where(column.missing, np.nan, 0)
-        else:
-            y = code_outcome(column, event)[0]
-        y = y if complete is None else y[complete]
-        missing = np.isnan(y)
-        binary = ((y == 0) | (y == 1) | missing).all()
-        packed.append((y == 1).view(np.uint8) + 2 * missing.view(np.uint8) if binary else y)
+        packed.append(_pack(column, event)[slice(None) if complete is None else complete])
         names.append(name)
     if not packed:
         raise ValueError("There are no outcomes.")
     return packed, np.array(names)
+
+
+def _pack(column: Column, event: Any) -> np.ndarray:
+    if column.values.dtype == bool and event is None and not column.missing.any():
+        return column.values.astype(np.uint8)
+    known = column.values[~column.missing]
+    if not len(known) or (event is None and (known == known[0]).all() and not _is_share(known[0])):
+        # With one value there is no telling which class it is, and no model either way.
+        y = np.where(column.missing, np.nan, 0)
+    else:
+        y = code_outcome(column, event)[0]
+    missing = np.isnan(y)
+    binary = ((y == 0) | (y == 1) | missing).all()
+    return (y == 1).view(np.uint8) + 2 * missing.view(np.uint8) if binary else y
 
 
 def _is_share(value: Any) -> bool:
@@ -66,7 +74,11 @@ def _columns(data: Any) -> Iterator[tuple[str | int, Any]]:
     elif np.ndim(data) == 1:
         yield name_of(data, "") if hasattr(data, "to_numpy") and name_of(data, "") else 0, data
     elif np.ndim(data) == 2:
-        for j, column in enumerate(as_array(data, "outcomes").T):
-            yield j, np.ascontiguousarray(column)
+        matrix = as_array(data, "outcomes")
+        for first in range(0, matrix.shape[1], SLAB):
+            slab = matrix[:, first : first + SLAB]
+            if slab.dtype.kind in "iuf" and ((events := slab == 1) | (slab == 0)).all():
+                slab = events
+            yield from enumerate(np.ascontiguousarray(slab.T), first)
     else:
         raise ValueError("outcomes must be one column, or a matrix of people by outcomes.")
