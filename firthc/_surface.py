@@ -40,10 +40,15 @@ class Surface:
 
     @classmethod
     def climb(
-        cls, problem: Problem, start: Floats, settings: Settings, explore: bool = False
+        cls,
+        problem: Problem,
+        start: Floats,
+        settings: Settings,
+        explore: bool = False,
+        curvature: Floats | None = None,
     ) -> Surface:
         """Fit from `start`, and from more if the settings ask or, with `explore`, it is rugged."""
-        first = problem.fit(start, settings.max_iter, settings.tol, settings.threads)
+        first = problem.fit(start, settings.max_iter, settings.tol, settings.threads, curvature)
         surface = cls(problem, settings, [first])
         if not first.status and (explore or settings.n_starts > 1) and surface._extra_starts():
             for other in surface._starts_from(first, 0):

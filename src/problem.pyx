@@ -168,14 +168,15 @@ cdef class Problem:
                 workspace.attach(&solver.sweeper, index == 0)
         return workspace
 
-    def fit(self, start, int max_iter, double tolerance, int threads):
-        """Climb from `start` to a local maximum."""
+    def fit(self, start, int max_iter, double tolerance, int threads, curvature=None):
+        """Climb from `start` to a local maximum, with any guess at the penalty's curvature."""
+        cdef const double* guess = doubles(curvature, self.model.size * self.model.size)
         cdef const double* coef = doubles(start, self.model.size)
         cdef Solver* solver
         cdef Status status
         cdef Workspace workspace = self.open(&solver, 1, threads, max_iter)
         with nogil:
-            status = fit(solver, coef, NULL, tolerance)
+            status = fit(solver, coef, guess, tolerance)
         workspace.close()
         cdef Point top = snapshot(solver, status)
         if status == OK:

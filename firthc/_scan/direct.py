@@ -9,12 +9,15 @@ import numpy as np
 
 from firthc._core.problem import Problem
 from firthc._core.rows import report
+from firthc._core.vectors import total
 from firthc._design import Design, build_design
 from firthc._input.sample import read_sample
-from firthc._methods.firth import FIRTH
 from firthc._scan.table import failure
 from firthc._settings import Settings
+from firthc._surface import Surface
 from firthc._typing import Floats
+
+TAU = 0.5
 
 
 class DirectModel:
@@ -28,37 +31,41 @@ class DirectModel:
     def fit(self, y: Floats) -> list[float]:
         """One row of results."""
         y = y if len(y) == len(self._matrix) else y[self._present]
-        complete = not np.isnan(y).any()
-        known = slice(None) if complete else ~np.isnan(y)
-        y, matrix = y[known], self._matrix[known]
+        matrix, complete = self._matrix, not math.isnan(total(y))
+        if not complete:
+            matrix, y = matrix[~np.isnan(y)], y[~np.isnan(y)]
         if not len(y):
             return failure(y, "no_rows")
-        if not 0 < y.sum() < len(y):
+        if not 0 < total(y) < len(y):
             return failure(y, "one_class")
-        design = self._with_outcome(y) if complete else _design(matrix, y)
+        design, curvature = self._with_outcome(y) if complete else (_design(matrix, y), None)
         if design.kept[-1] < design.width - 1:
             return failure(y, "aliased" if np.ptp(matrix[:, -1]) else "constant_exposure")
-        return _infer(design, y, self._alpha)
+        return _infer(design, curvature, y, self._alpha)
 
-    def _with_outcome(self, y: Floats) -> Design:
-        """The design that all complete outcomes share."""
+    def _with_outcome(self, y: Floats) -> tuple[Design, Floats]:
+        """The design that all complete outcomes share, and a guess at the penalty's curvature."""
         if self._shared is None:
             design = _design(self._matrix, y)
             at_zero = Problem(design.rows).evaluate(np.zeros(design.rows.k), 1)
             self._shared = design, 4 * at_zero.information
         design, gram = self._shared
+        # The curvature if every row had h = k / n and the same probability.
+        n, rate = len(y), total(y) / len(y)
+        centred = gram - gram[0] * gram[0][:, None] / n
+        curvature = -TAU * len(gram) / n * (1 - 6 * rate * (1 - rate)) * centred
         if design.merged:
             y = np.bincount(design.merged.row, y) / np.bincount(design.merged.row)
         rows = design.rows.replace(y, design.rows.weights, None)
-        return replace(design, rows=rows, start=rows.first_guess(gram), merged=None)
+        return replace(design, rows=rows, start=rows.first_guess(gram), merged=None), curvature
 
 
 def _design(matrix: Floats, y: Floats) -> Design:
     return build_design(read_sample(matrix, y), True, 1)
 
 
-def _infer(design: Design, y: Floats, alpha: float | None) -> list[float]:
-    surface = FIRTH._estimate(design, Settings(), None).surface
+def _infer(design: Design, curvature: Floats | None, y: Floats, alpha: float | None) -> list[float]:
+    surface = Surface.climb(Problem(design.rows, TAU), design.start, Settings(), True, curvature)
     if surface.top.status:
         return failure(y, "not_converged")
     contrast, top, limits = design.basis[-1:], None, np.full((1, 2), math.nan)
@@ -70,4 +77,4 @@ def _infer(design: Design, y: Floats, alpha: float | None) -> list[float]:
     if np.isnan(statistic) or (alpha and np.isnan(limits).any()):
         return failure(y, "not_converged")
     params, errors = report(design.basis, top.coef, top.root)
-    return [len(y), y.sum(), params[-1], errors[-1], statistic, *limits[0], 0]
+    return [len(y), total(y), params[-1], errors[-1], statistic, *limits[0], 0]
