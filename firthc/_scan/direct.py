@@ -41,7 +41,14 @@ class DirectModel:
         design, curvature = self._with_outcome(y) if complete else (_design(matrix, y), None)
         if design.kept[-1] < design.width - 1:
             return failure(y, "aliased" if np.ptp(matrix[:, -1]) else "constant_exposure")
-        return _infer(design, curvature, y, self._alpha)
+        problem = Problem(design.rows, TAU)
+        surface = Surface.climb(problem, design.start, Settings(), curvature=curvature)
+        smooth = not (surface.top.status or problem.is_rugged(surface.top, 1))
+        if not smooth:
+            # Which branches are found can depend on the path, so take exactly that of `fit`.
+            design = _design(matrix, y)
+            surface = Surface.climb(Problem(design.rows, TAU), design.start, Settings(), True)
+        return _infer(design, surface, y, self._alpha, smooth)
 
     def _with_outcome(self, y: Floats) -> tuple[Design, Floats]:
         """The design that all complete outcomes share, and a guess at the penalty's curvature."""
@@ -64,14 +71,17 @@ def _design(matrix: Floats, y: Floats) -> Design:
     return build_design(read_sample(matrix, y), True, 1)
 
 
-def _infer(design: Design, curvature: Floats | None, y: Floats, alpha: float | None) -> list[float]:
-    surface = Surface.climb(Problem(design.rows, TAU), design.start, Settings(), True, curvature)
+def _infer(
+    design: Design, surface: Surface, y: Floats, alpha: float | None, smooth: bool
+) -> list[float]:
     if surface.top.status:
         return failure(y, "not_converged")
     contrast, top, limits = design.basis[-1:], None, np.full((1, 2), math.nan)
     while top is not surface.top:  # until no search meets a higher maximum
         top = surface.top
-        statistic = surface.statistics(contrast[None], np.zeros((1, 1)), only=not alpha)[0][0]
+        statistic = surface.statistics(contrast[None], np.zeros((1, 1)), only=smooth and not alpha)[
+            0
+        ][0]
         if alpha:
             limits = surface.limits(contrast, alpha)[0]
     if np.isnan(statistic) or (alpha and np.isnan(limits).any()):
