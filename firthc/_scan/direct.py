@@ -12,6 +12,7 @@ from firthc._core.rows import report
 from firthc._core.vectors import total
 from firthc._design import Design, build_design
 from firthc._input.sample import read_sample
+from firthc._methods.firth import FIRTH
 from firthc._scan.table import failure
 from firthc._settings import Settings
 from firthc._surface import Surface
@@ -47,7 +48,7 @@ class DirectModel:
         if not smooth:
             # Which branches are found can depend on the path, so take exactly that of `fit`.
             design = _design(matrix, y)
-            surface = Surface.climb(Problem(design.rows, TAU), design.start, Settings(), True)
+            surface = FIRTH._estimate(design, Settings(), None).surface
         return _infer(design, surface, y, self._alpha, smooth)
 
     def _with_outcome(self, y: Floats) -> tuple[Design, Floats]:
@@ -79,9 +80,7 @@ def _infer(
     contrast, top, limits = design.basis[-1:], None, np.full((1, 2), math.nan)
     while top is not surface.top:  # until no search meets a higher maximum
         top = surface.top
-        statistic = surface.statistics(contrast[None], np.zeros((1, 1)), only=smooth and not alpha)[
-            0
-        ][0]
+        (statistic,), _ = surface.statistics(contrast[None], np.zeros((1, 1)), smooth and not alpha)
         if alpha:
             limits = surface.limits(contrast, alpha)[0]
     if np.isnan(statistic) or (alpha and np.isnan(limits).any()):

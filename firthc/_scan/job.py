@@ -18,7 +18,7 @@ from firthc._errors import AliasedError
 from firthc._input.columns import check_length
 from firthc._input.sample import read_sample
 from firthc._methods.base import logistic
-from firthc._scan.direct import DirectModel
+from firthc._scan.direct import TAU, DirectModel
 from firthc._scan.outcomes import read_outcomes, unpack
 from firthc._scan.table import failure
 from firthc._settings import MAX_ITER, TOL, Settings
@@ -161,7 +161,7 @@ class Job:
 
     def _fit_baseline(self, rows: Rows, start: Floats) -> _Baseline:
         settings = Settings(tol=TOL if self.approx else START_TOL)
-        surface = Surface.climb(Problem(rows, 0.5), start, settings, explore=True)
+        surface = Surface.climb(Problem(rows, TAU), start, settings, explore=True)
         summit = surface.top if surface.top.status or self.approx else surface.summits()[0]
         return _Baseline(surface.top, summit.curvature, len(surface.maxima) > 1)
 

@@ -11,7 +11,7 @@ from firthc._design import Design, build_design
 from firthc._errors import AliasedError, ConvergenceWarning, SeparationError, require, warn
 from firthc._input.coding import FrameCoding
 from firthc._input.sample import read_sample
-from firthc._methods import Firth
+from firthc._methods.firth import FIRTH, Firth
 from firthc._result import Result
 from firthc._settings import Settings
 from firthc._status import Status, reason
@@ -50,7 +50,7 @@ def fit_firth(design: Design, tau: float = 0.5) -> Result:
         estimate = method._estimate(design, settings, None)
         problem = estimate.status and f"The fit did not converge: {reason(estimate.status)}."
     except SeparationError as error:
-        estimate = Firth()._estimate(design, settings, None)
+        estimate = FIRTH._estimate(design, settings, None)
         estimate.status, problem = Status.ITERATION_LIMIT, error.cause
     if problem:
         warn(f"{problem} The results are NaN.", StandInConvergenceWarning)
