@@ -21,5 +21,6 @@ cython_directives = [
   '-Xauto_pickle=False',
 ]
 
-subdir('src')
+sources = meson.current_source_dir() / 'src'
+subdir('src/kernels')
 subdir('firthc')

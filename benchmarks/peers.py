@@ -48,7 +48,7 @@ def times(data: workloads.Data, inference: bool, kernels: list[str]) -> np.ndarr
 def passes(data: workloads.Data, kernels: str) -> list[str]:
     """Passes for the fit and for each limit, and a fit's flop rate as a share of dgemm's."""
     result = ours(*data, False, kernels)
-    surface, basis = result._estimate.surface, result._design.basis
+    surface, basis = result._fitted.estimate.surface, result._design.basis
     problem, top, (n, k) = surface.problem, surface.top, (len(data[1]), len(basis))
     sides, level = np.tile([-1.0, 1.0], k), top.value - chdtri(1, 0.05) / 2
     limits = problem.limits(surface.summits()[0], basis.repeat(2, 0), sides, level, 500, 1e-6, 1)

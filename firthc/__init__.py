@@ -11,8 +11,8 @@ if importlib.util.find_spec("firthc._core.problem") is None:
         "`python -c` or `python -m`. To work on the source, see docs/development.md."
     )
 
-from firthc._compare import compare
-from firthc._errors import (
+from firthc._analysis.compare import Comparison, compare
+from firthc._base.errors import (
     AliasedError,
     ConvergenceWarning,
     FirthcWarning,
@@ -22,11 +22,19 @@ from firthc._errors import (
     ResamplingWarning,
     SeparationError,
 )
+from firthc._base.public import publish as _publish
+from firthc._base.table import Table
 from firthc._fit import fit
-from firthc._methods import ML, Cauchy, Firth, Flac, Flic, KingZeng, LogF, Ridge
-from firthc._result import Result
+from firthc._inference.limits import Profile
+from firthc._inference.pvalues import HypothesisTest
+from firthc._inference.resampling import Resamples
+from firthc._likelihood.separation import Separation, detect_separation
+from firthc._methods import ML, Cauchy, Firth, Flac, Flic, KingZeng, LogF, Method, Ridge
+from firthc._released import open_released_pickles as _open_released_pickles
+from firthc._result.result import Result
+from firthc._result.summary import Summary
 from firthc._scan import scan, scan_blocks
-from firthc._separation import detect_separation
+from firthc._scan.table import ScanTable
 
 if TYPE_CHECKING:
     from firthc import compat as compat
@@ -42,6 +50,15 @@ __all__ = [
     "scan_blocks",
     "detect_separation",
     "Result",
+    "Comparison",
+    "HypothesisTest",
+    "Profile",
+    "Resamples",
+    "ScanTable",
+    "Separation",
+    "Summary",
+    "Table",
+    "Method",
     "ML",
     "Firth",
     "Flic",
@@ -59,6 +76,9 @@ __all__ = [
     "PredictionWarning",
     "ResamplingWarning",
 ]
+
+_publish(globals())
+_open_released_pickles()
 
 _SUBMODULES = ("compat", "datasets", "plot", "sklearn", "study")
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from firthc._design import Design, build_design
-from firthc._errors import ConvergenceWarning, check_choice, warn
-from firthc._input.sample import read_sample
+from firthc._base.errors import ConvergenceWarning, check_choice, warn
+from firthc._base.settings import MAX_ITER, TOL, Settings, read_settings
+from firthc._base.status import reason
+from firthc._base.typing import Floats
+from firthc._data.sample import read_sample
+from firthc._likelihood.design import Design, build_design
 from firthc._methods import Method, resolve_method
-from firthc._result import Result
-from firthc._settings import MAX_ITER, TOL, Settings, read_settings
-from firthc._status import reason
-from firthc._typing import Floats
+from firthc._result.result import Result
 
 
 def fit(

@@ -1,19 +1,17 @@
+caches = []
+foreach folder : [
+  '', '_analysis', '_base', '_core', '_data', '_inference', '_likelihood', '_methods', '_result',
+  '_scan', 'compat', 'compat/_startup', 'datasets', 'study',
+]
+  caches += folder / '__pycache__'
+endforeach
+
 install_subdir(
   '.',
   install_dir: py.get_install_dir() / 'firthc',
   install_tag: 'python-runtime',
   exclude_files: ['meson.build', '_core/meson.build'],
-  exclude_directories: [
-    '__pycache__',
-    '_core/__pycache__',
-    '_input/__pycache__',
-    '_methods/__pycache__',
-    '_scan/__pycache__',
-    'compat/__pycache__',
-    'compat/_startup/__pycache__',
-    'datasets/__pycache__',
-    'study/__pycache__',
-  ],
+  exclude_directories: caches,
 )
 
 # Cython finds a module's name and its cimports from the package around it, so the sources are
@@ -23,7 +21,7 @@ subdir('_core')
 
 py.extension_module(
   'cython_api',
-  cython.process(fs.copyfile(core_sources / 'cython_api.pyx')),
+  cython.process(fs.copyfile(sources / 'bindings/cython_api.pyx')),
   c_args: module_flags,
   dependencies: native,
   install: true,

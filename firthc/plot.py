@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import chdtri
 
-from firthc._compare import Comparison
-from firthc._errors import require
+from firthc._analysis.compare import Comparison
+from firthc._base.errors import require
+from firthc._base.table import Table
+from firthc._inference.prediction import fitted_probabilities
 from firthc._methods import METHODS, method_name
-from firthc._result import Result
-from firthc._table import Table
+from firthc._result.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +71,7 @@ def forest(
     for (label, result), shift, style in zip(
         results.items(), shifts, _styles(list(results)), strict=True
     ):
-        heights, positions = np.arange(len(names)) + shift, result._positions(names)
+        heights, positions = np.arange(len(names)) + shift, result._fitted.positions(names)
         limits = np.exp(result.conf_int(alpha, params=positions).clip(-700, 700))
         ax.hlines(heights, limits[:, 0], limits[:, 1], color=style["color"], linewidth=1.3)
         ratios = np.exp(result.params[positions].clip(-700, 700))
@@ -149,7 +150,7 @@ def predictions(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
             units = result._design.units
             share = units.y if outcome else 1 - units.y
             weights = share if units.weights is None else share * units.weights
-            boxes.append(_box(result._fitted(), weights))
+            boxes.append(_box(fitted_probabilities(result._fitted), weights))
         drawn = ax.bxp(
             boxes,
             np.arange(count) + 0.38 * (outcome - 0.5),

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from firthc._estimators import BinaryClassifier, read_weights
+from firthc._base.typing import Floats
 from firthc._fit import fit
 from firthc._methods import KingZeng, Method
-from firthc._typing import Floats
+from firthc.compat._classifier import BinaryClassifier, read_weights
 
 __all__ = ["FirthClassifier"]
 

@@ -13,7 +13,7 @@ from scipy.special import expit
 import firthc
 from firthc._core import linalg
 
-DATA = Path(__file__).with_name("data")
+DATA = Path(__file__).with_name("reference")
 REFERENCE = json.loads((DATA / "fits.json").read_text())
 METHODS = (
     "ml", "firth", "weak_firth", "flic", "flac", "logf", "cauchy", "ridge",

@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/design.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/solver/design.pxd declares what other compiled modules use.

@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/intercept.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/solver/intercept.pxd declares what other compiled modules use.

@@ -1,12 +1,20 @@
-cimported = [
-  'linalg', 'sweep', 'design', 'objective', 'newton', 'solver', 'profile', 'exposure', 'workspace',
-  'rows', 'rugged', 'intercept',
+solver = [
+  'linalg', 'sweep', 'design', 'objective', 'newton', 'solver', 'profile', 'rugged', 'intercept',
+  'exposure',
 ]
-modules = cimported + ['problem', 'repeats', 'scan', 'vectors']
+bindings = ['workspace', 'rows', 'problem', 'repeats', 'scan', 'vectors']
 
+modules = {}
 skeleton += fs.copyfile('__init__.py')
-foreach name : cimported + ['native', 'arrays']
-  skeleton += fs.copyfile(core_sources / name + '.pxd')
+skeleton += fs.copyfile(sources / 'kernels/native.pxd')
+skeleton += fs.copyfile(sources / 'bindings/arrays.pxd')
+foreach folder, names : {'solver': solver, 'bindings': bindings}
+  foreach name : names
+    modules += {name: sources / folder / name + '.pyx'}
+    if fs.exists(sources / folder / name + '.pxd')
+      skeleton += fs.copyfile(sources / folder / name + '.pxd')
+    endif
+  endforeach
 endforeach
 
 cython = generator(
@@ -26,10 +34,10 @@ module_flags = [
   '-DNPY_TARGET_VERSION=NPY_1_25_API_VERSION',
 ]
 
-foreach name : modules
+foreach name, source : modules
   py.extension_module(
     name,
-    cython.process(fs.copyfile(core_sources / name + '.pyx')),
+    cython.process(fs.copyfile(source)),
     c_args: module_flags + float_flags,
     dependencies: native,
     install: true,

@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/newton.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/solver/newton.pxd declares what other compiled modules use.

@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/objective.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/solver/objective.pxd declares what other compiled modules use.

@@ -1,5 +1,5 @@
+from firthc._base.typing import Floats
 from firthc._core.rows import Rows
-from firthc._typing import Floats
 
 class Point:
     status: int

@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/profile.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/solver/profile.pxd declares what other compiled modules use.

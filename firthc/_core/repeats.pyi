@@ -1,4 +1,4 @@
-from firthc._typing import Floats, Integers
+from firthc._base.typing import Floats, Integers
 
 def count_repeats(matrix: Floats, offset: Floats | None, step: int) -> int: ...
 def group_rows(

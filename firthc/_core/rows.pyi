@@ -1,4 +1,4 @@
-from firthc._typing import Floats
+from firthc._base.typing import Floats
 
 class Rows:
     tiles: Floats

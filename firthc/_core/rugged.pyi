@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/rugged.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/solver/rugged.pxd declares what other compiled modules use.

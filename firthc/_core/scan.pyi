@@ -1,8 +1,8 @@
 import numpy as np
 
+from firthc._base.typing import Floats, Integers
 from firthc._core.problem import Point
 from firthc._core.rows import Rows
-from firthc._typing import Floats, Integers
 
 VERDICTS: tuple[str, ...]
 

@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/solver.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/solver/solver.pxd declares what other compiled modules use.

@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/sweep.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/solver/sweep.pxd declares what other compiled modules use.

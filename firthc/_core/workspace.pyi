@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/workspace.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/bindings/workspace.pxd declares what other compiled modules use.

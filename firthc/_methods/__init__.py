@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from firthc._errors import listing
+from firthc._base.errors import listing
 from firthc._methods.base import Estimate, Method
 from firthc._methods.cauchy import Cauchy
 from firthc._methods.firth import Firth

@@ -11,11 +11,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from firthc._design import Design
-from firthc._errors import NoEstimateError
-from firthc._settings import Settings
-from firthc._surface import Surface
-from firthc._typing import Floats
+from firthc._base.errors import NoEstimateError
+from firthc._base.settings import Settings
+from firthc._base.typing import Floats
+from firthc._likelihood.design import Design
+from firthc._likelihood.surface import Surface
 
 
 @dataclass(slots=True)

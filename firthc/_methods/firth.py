@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
+from firthc._base.settings import Settings
+from firthc._base.typing import Floats
 from firthc._core.problem import Point, Problem
 from firthc._core.rows import Rows
-from firthc._design import Design
+from firthc._likelihood.design import Design
+from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive
 from firthc._methods.ml import ML
 from firthc._methods.tuning import Tuner
-from firthc._settings import Settings
-from firthc._surface import Surface
-from firthc._typing import Floats
 
 # From nearly maximum likelihood, but finite under separation, to Firth's own weight.
 TAU_GRID = np.geomspace(0.5, 0.005, 7)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firthc._base.settings import Settings
+from firthc._base.typing import Floats
 from firthc._core.problem import Point, Problem
-from firthc._design import Design
+from firthc._likelihood.design import Design
+from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, require_both_outcomes
 from firthc._methods.firth import FIRTH
-from firthc._settings import Settings
-from firthc._surface import Surface
-from firthc._typing import Floats
 
 
 @dataclass(frozen=True)

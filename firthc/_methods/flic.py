@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from firthc._design import Design
+from firthc._base.settings import Settings
+from firthc._base.typing import Floats
+from firthc._likelihood.design import Design
 from firthc._methods.base import Estimate, Method, require_both_outcomes
 from firthc._methods.firth import FIRTH
-from firthc._settings import Settings
-from firthc._typing import Floats
 
 
 @dataclass(frozen=True)

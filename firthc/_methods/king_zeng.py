@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from firthc._design import Design
-from firthc._errors import check_choice
+from firthc._base.errors import check_choice
+from firthc._base.settings import Settings
+from firthc._base.typing import Floats
+from firthc._likelihood.design import Design
 from firthc._methods.base import Estimate, Method, logistic
 from firthc._methods.firth import FIRTH
-from firthc._settings import Settings
-from firthc._typing import Floats
 
 
 @dataclass(frozen=True)

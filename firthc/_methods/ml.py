@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from firthc._base.settings import Settings
+from firthc._base.typing import Floats
 from firthc._core.problem import Problem
-from firthc._design import Design
+from firthc._likelihood.design import Design
+from firthc._likelihood.separation import SUSPECT_ITERATIONS, refuse_separation
+from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method
-from firthc._separation import SUSPECT_ITERATIONS, refuse_separation
-from firthc._settings import Settings
-from firthc._surface import Surface
-from firthc._typing import Floats
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firthc._base.typing import Floats
 from firthc._core.vectors import unit_moments, value_range
-from firthc._design import Design
-from firthc._typing import Floats
+from firthc._likelihood.design import Design
 
 # The caller's columns are rebuilt from the working ones, to about this share of their range.
 ROUNDING = 1e-9

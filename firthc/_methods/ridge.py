@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firthc._base.settings import Settings
+from firthc._base.typing import Floats
 from firthc._core.problem import Point, Problem
-from firthc._design import Design
+from firthc._likelihood.design import Design
+from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive, require_both_outcomes
 from firthc._methods.ml import ML
 from firthc._methods.priors import describe_columns, null_start
 from firthc._methods.tuning import Tuner
-from firthc._settings import Settings
-from firthc._surface import Surface
-from firthc._typing import Floats
 
 # Penalties as multiples of the information in one standardised column. The grid is closest where
 # the shrinkage changes most. If AIC is still falling at its top, where the slopes are a

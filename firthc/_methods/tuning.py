@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firthc._base.settings import Settings
+from firthc._base.typing import Floats
 from firthc._core.problem import Point, Problem
-from firthc._settings import Settings
-from firthc._typing import Floats
 
 # In standard errors, for the fits on the grid and for those that refine its best point. A
 # criterion is flat at its minimum, so the latter must be far more exact than the choice.

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from firthc._errors import ConvergenceWarning, check_alpha, plural, warn
-from firthc._input.columns import common_index
-from firthc._progress import progress_bar
+from firthc._base.errors import ConvergenceWarning, check_alpha, plural, warn
+from firthc._base.progress import progress_bar
+from firthc._base.threads import thread_count
+from firthc._base.typing import Floats
+from firthc._data.columns import common_index
 from firthc._scan.executors import run_blocks
 from firthc._scan.exposures import Exposures
 from firthc._scan.job import Job
 from firthc._scan.table import ScanTable, tabulate
-from firthc._threads import thread_count
-from firthc._typing import Floats
 
 
 def scan(

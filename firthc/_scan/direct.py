@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from firthc._base.settings import Settings
+from firthc._base.typing import Floats
 from firthc._core.problem import Problem
 from firthc._core.rows import report
 from firthc._core.vectors import total
-from firthc._design import Design, build_design
-from firthc._input.sample import read_sample
+from firthc._data.sample import read_sample
+from firthc._likelihood.design import Design, build_design
+from firthc._likelihood.surface import Surface
 from firthc._methods.firth import FIRTH
 from firthc._scan.table import failure
-from firthc._settings import Settings
-from firthc._surface import Surface
-from firthc._typing import Floats
 
 TAU = 0.5
 

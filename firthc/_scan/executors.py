@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
-from firthc._errors import FirthcWarning, warn
+from firthc._base.errors import FirthcWarning, warn
+from firthc._base.threads import available_threads
+from firthc._base.typing import Floats
 from firthc._scan.exposures import is_dask, load
 from firthc._scan.job import Job
-from firthc._threads import available_threads
-from firthc._typing import Floats
 
 # Blocks in flight for each worker: enough to keep it busy, and no more, to bound the memory.
 BLOCKS_AHEAD = 3

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from firthc._input.columns import (
+from firthc._base.threads import positive_integer
+from firthc._data.columns import (
     as_array,
     is_frame,
     is_sparse,
@@ -17,7 +18,6 @@ from firthc._input.columns import (
     read_columns,
     table_columns,
 )
-from firthc._threads import positive_integer
 
 # A block has up to this many exposures and, down to the least number, this many entries. A chunked
 # array's blocks are its chunks, unless those are far larger.

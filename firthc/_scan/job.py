@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
+from firthc._base.errors import AliasedError
+from firthc._base.settings import MAX_ITER, TOL, Settings
+from firthc._base.threads import threaded_map
+from firthc._base.typing import Floats, Integers
 from firthc._core.problem import Point, Problem
 from firthc._core.rows import Rows, prepare
 from firthc._core.scan import VERDICTS, scan_exposures
-from firthc._design import build_design
-from firthc._errors import AliasedError
-from firthc._input.columns import check_length
-from firthc._input.sample import read_sample
+from firthc._data.columns import check_length
+from firthc._data.sample import read_sample
+from firthc._likelihood.design import build_design
+from firthc._likelihood.surface import Surface
 from firthc._methods.base import logistic
 from firthc._scan.direct import TAU, DirectModel
 from firthc._scan.outcomes import read_outcomes, unpack
 from firthc._scan.table import failure
-from firthc._settings import MAX_ITER, TOL, Settings
-from firthc._surface import Surface
-from firthc._threads import threaded_map
-from firthc._typing import Floats, Integers
 
 FIELDS = 8  # n, events, beta, se, statistic, lower, upper, verdict
 NEEDS_OWN_DESIGN = VERDICTS.index("needs_own_design")

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from firthc._input.columns import (
+from firthc._base.typing import Floats, Integers
+from firthc._data.columns import (
     Column,
     as_array,
     check_length,
@@ -17,8 +18,7 @@ from firthc._input.columns import (
     read_column,
     table_columns,
 )
-from firthc._input.outcome import code_outcome
-from firthc._typing import Floats, Integers
+from firthc._data.outcome import code_outcome
 
 # Columns of a matrix that are read together, since one alone may be scattered in memory.
 SLAB = 64

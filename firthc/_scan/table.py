@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from firthc._base.table import Table
+from firthc._base.typing import Floats
 from firthc._core.scan import VERDICTS
-from firthc._pvalues import log_pvalues
-from firthc._table import Table
-from firthc._typing import Floats
+from firthc._inference.pvalues import log_pvalues
 
 # Below this statistic, |beta| / sqrt(statistic) is mostly rounding error.
 NEGLIGIBLE_STATISTIC = 1e-7

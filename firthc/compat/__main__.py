@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from firthc.compat._switch import with_startup
+from firthc.compat._children import with_startup
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] in ("-h", "--help"):

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from firthc._estimators import BinaryClassifier
-from firthc._separation import describe_separation, is_separated, minimise
+from firthc._likelihood.separation import describe_separation, is_separated, minimise
+from firthc.compat._classifier import BinaryClassifier
 from firthc.compat._fitting import full_rank_design
 
 

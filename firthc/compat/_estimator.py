@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, log_expit
 
-from firthc._errors import check_alpha, check_choice
-from firthc._estimators import BinaryClassifier, check_is_fitted, read_weights
-from firthc._inference import wald_limits
+from firthc._base.errors import check_alpha, check_choice
+from firthc._base.typing import Floats
+from firthc._inference.combinations import wald_limits
+from firthc._inference.covariance import standard_errors
+from firthc._inference.hypotheses import zero_statistics
+from firthc._inference.pvalues import log_pvalues
 from firthc._methods.base import check_positive
-from firthc._pvalues import log_pvalues
-from firthc._typing import Floats
+from firthc.compat._classifier import BinaryClassifier, check_is_fitted, read_weights
 from firthc.compat._fitting import checked, fit_firth, full_rank_design, intercept_last
 
 Features = int | str | Sequence[int | str] | None
@@ -87,7 +89,7 @@ class FirthLogisticRegression(BinaryClassifier):
         self.intercept_ = params[-1] if self.fit_intercept else 0.0
         self.loglik_, self.n_iter_ = result.penalized_loglik, result.n_iter
         self.converged_ = result.converged
-        self.bse_ = result._errors("augmented", None)[order]
+        self.bse_ = standard_errors(result._fitted, "augmented")[order]
         self.pvalues_ = np.exp(log_pvalues((params / self.bse_) ** 2))
         self.lrt_pvalues_, self.lrt_bse_ = np.full((2, len(params)), np.nan)
         self._limits: dict[float, Floats] = {}
@@ -120,7 +122,9 @@ class FirthLogisticRegression(BinaryClassifier):
         check_is_fitted(self)
         indices = self._indices(features)
         positions = intercept_last(self._result)[indices]
-        statistics = checked(self._result._ratio_statistics(positions), "A likelihood-ratio test")
+        statistics = checked(
+            zero_statistics(self._result._fitted, positions), "A likelihood-ratio test"
+        )
         self.lrt_pvalues_[indices] = np.exp(log_pvalues(statistics))
         with np.errstate(divide="ignore", invalid="ignore"):
             errors = abs(self._result.params[positions]) / np.sqrt(statistics)

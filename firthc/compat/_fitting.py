@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from firthc._design import Design, build_design
-from firthc._errors import AliasedError, ConvergenceWarning, SeparationError, require, warn
-from firthc._input.coding import FrameCoding
-from firthc._input.sample import read_sample
+from firthc._base.errors import AliasedError, ConvergenceWarning, SeparationError, require, warn
+from firthc._base.settings import Settings
+from firthc._base.status import Status, reason
+from firthc._base.threads import available_threads
+from firthc._base.typing import Floats
+from firthc._data.coding import FrameCoding
+from firthc._data.sample import read_sample
+from firthc._likelihood.design import Design, build_design
 from firthc._methods.firth import FIRTH, Firth
-from firthc._result import Result
-from firthc._settings import Settings
-from firthc._status import Status, reason
-from firthc._threads import available_threads
-from firthc._typing import Floats
+from firthc._result.result import Result
 
 _sklearn_exceptions: Any = require("sklearn.exceptions", "sklearn")
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from firthc._errors import check_choice, require
-from firthc._summary import Summary, number
-from firthc._typing import Floats
+from firthc._base.errors import check_choice, require
+from firthc._base.typing import Floats
+from firthc._result.summary import Summary, number
 from firthc.compat._estimator import FirthLogisticRegression
 
 
@@ -131,7 +131,7 @@ class FirthLogitResults:
     def summary_frame(self, alpha: float = 0.05) -> Any:
         return require("pandas", "formula").DataFrame(self._columns(alpha), self.model.exog_names)
 
-    def summary(self, alpha: float = 0.05) -> _LogitSummary:
+    def summary(self, alpha: float = 0.05) -> FirthLogitSummary:
         columns = self._columns(alpha)
         rows = zip(self.model.exog_names, *columns.values(), strict=True)
         above = [
@@ -146,12 +146,17 @@ class FirthLogitResults:
             else "Wald tests and intervals"
         )
         cells = [[str(name), *map(number, values)] for name, *values in rows]
-        return _LogitSummary(above, ["", *columns], cells, [f"These are {kinds}."])
+        return FirthLogitSummary(above, ["", *columns], cells, [f"These are {kinds}."])
 
 
-class _LogitSummary(Summary):
+class FirthLogitSummary(Summary):
+    """What `FirthLogitResults.summary` returns."""
+
     def as_text(self) -> str:
         return str(self)
 
     def as_html(self) -> str:
         return self._repr_html_()
+
+
+_LogitSummary = FirthLogitSummary  # its name in the pickles of commit c1799af

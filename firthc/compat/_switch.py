@@ -8,25 +8,19 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-_STARTUP = os.path.join(os.path.dirname(__file__), "_startup")
-_HOMES = {
-    "FirthLogisticRegression": "firthmodels.logistic",
-    "FirthLogit": "firthmodels.adapters.statsmodels",
+from firthc.compat._children import with_startup, without_startup
+from firthc.compat._estimator import FirthLogisticRegression
+from firthc.compat._logit import FirthLogit
+
+_HOMES: dict[type, str] = {
+    FirthLogisticRegression: "firthmodels.logistic",
+    FirthLogit: "firthmodels.adapters.statsmodels",
 }
 
 # While the switch is on: pairs of firthmodels' class and ours, and the module attributes that
 # held ours already.
 _swaps: list[tuple[type, type]] = []
 _ours_by_choice: set[tuple[str, str]] = set()
-
-
-def with_startup(path: str | None) -> str:
-    """A PYTHONPATH under which new Python processes start with the switch on."""
-    return os.pathsep.join([_STARTUP, *_without_startup(path)])
-
-
-def _without_startup(path: str | None) -> list[str]:
-    return [folder for folder in path.split(os.pathsep) if folder != _STARTUP] if path else []
 
 
 def _holders(target: type) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:
@@ -38,7 +32,9 @@ def _holders(target: type) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:
             yield from (((module_name, name), namespace) for name in names)
 
 
-class _Installed:
+class Installed:
+    """What `install` returns. As a context manager, it ends by restoring what was there."""
+
     def __init__(self, was_on: bool) -> None:
         self._was_on = was_on
 
@@ -50,25 +46,24 @@ class _Installed:
             uninstall()
 
 
-def install(workers: bool = True) -> _Installed:
+def install(workers: bool = True) -> Installed:
     """Make firthmodels' `FirthLogisticRegression` and `FirthLogit` be firthc's.
 
     This reaches packages imported before the call as well as after it, and leaves Cox models
     alone. With `workers`, it also reaches Python processes started from now on, through
     PYTHONPATH. Undo it with `uninstall`, or use it as ``with install(): ...``.
     """
-    stand_ins = importlib.import_module("firthc.compat.firthmodels")
-    homes = {name: importlib.import_module(home) for name, home in _HOMES.items()}
+    homes = {ours: importlib.import_module(home) for ours, home in _HOMES.items()}
     was_on = bool(_swaps)
-    for name, home in {}.items() if was_on else homes.items():
-        theirs, ours = getattr(home, name), getattr(stand_ins, name)
+    for ours, home in {}.items() if was_on else homes.items():
+        theirs = getattr(home, ours.__name__)
         _swaps.append((theirs, ours))
         _ours_by_choice.update(place for place, _ in _holders(ours))
         for (_, attribute), namespace in _holders(theirs):
             namespace[attribute] = ours
     if workers:
         os.environ["PYTHONPATH"] = with_startup(os.environ.get("PYTHONPATH"))
-    return _Installed(was_on)
+    return Installed(was_on)
 
 
 def uninstall() -> None:
@@ -79,7 +74,7 @@ def uninstall() -> None:
                 namespace[place[1]] = theirs
     _swaps.clear()
     _ours_by_choice.clear()
-    if folders := _without_startup(os.environ.get("PYTHONPATH")):
+    if folders := without_startup(os.environ.get("PYTHONPATH")):
         os.environ["PYTHONPATH"] = os.pathsep.join(folders)
     else:
         os.environ.pop("PYTHONPATH", None)

@@ -13,10 +13,11 @@ import numpy as np
 from scipy.special import expit
 
 from firthc import datasets
-from firthc._errors import require
-from firthc._estimators import BinaryClassifier, check_is_fitted
-from firthc._pvalues import log_pvalues
-from firthc._typing import Floats
+from firthc._base.errors import require
+from firthc._base.typing import Floats
+from firthc._inference.hypotheses import zero_statistics
+from firthc._inference.pvalues import log_pvalues
+from firthc.compat._classifier import BinaryClassifier, check_is_fitted
 from firthc.compat._fitting import checked, fit_firth, full_rank_design, intercept_last
 
 __all__ = ["FirthLogisticRegression", "load_endometrial", "load_sex2"]
@@ -84,7 +85,9 @@ class FirthLogisticRegression(BinaryClassifier):
         self.pvals_, self.ci_ = np.full(len(order), np.nan), np.full((len(order), 2), np.nan)
         if not self.skip_pvals:
             statistics = (
-                (params / self.bse_) ** 2 if self.wald else result._ratio_statistics(order[chosen])
+                (params / self.bse_) ** 2
+                if self.wald
+                else zero_statistics(result._fitted, order[chosen])
             )
             self.pvals_[chosen] = np.exp(log_pvalues(checked(statistics, "A test")))
         if not self.skip_ci:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from firthc._table import Table
+from firthc._base.table import Table
 
 __all__ = ["load_endometrial", "load_sex2"]
 

@@ -1,5 +1,6 @@
 """Simulation studies: the scenarios of Puhr et al. (2017), or a design of your own."""
 
+from firthc._base.public import publish
 from firthc.study._flic_intervals import flic_intervals
 from firthc.study._measures import run
 from firthc.study._paper import paper_covariates, paper_scenario, paper_scenarios
@@ -15,3 +16,5 @@ __all__ = [
     "flic_intervals",
     "prediction_errors",
 ]
+
+publish(globals())

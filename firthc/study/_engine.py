@@ -12,16 +12,16 @@ import numpy as np
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-from firthc._design import Design, build_design
-from firthc._errors import AliasedError, NoEstimateError
-from firthc._input.sample import read_sample
+from firthc._base.errors import AliasedError, NoEstimateError
+from firthc._base.progress import progress_bar
+from firthc._base.settings import Settings
+from firthc._base.threads import one_blas_thread, positive_integer, thread_count
+from firthc._base.typing import Floats
+from firthc._data.sample import read_sample
+from firthc._inference.fitted import Fitted
+from firthc._likelihood.design import Design, build_design
+from firthc._likelihood.separation import is_separated
 from firthc._methods import Method
-from firthc._progress import progress_bar
-from firthc._result import Result
-from firthc._separation import is_separated
-from firthc._settings import Settings
-from firthc._threads import one_blas_thread, positive_integer, thread_count
-from firthc._typing import Floats
 from firthc.study._scenario import Scenario
 
 DATASETS_PER_TASK = 20
@@ -43,13 +43,13 @@ class Dataset:
     def probability(self) -> Floats:
         return expit(self.link)
 
-    def fit(self, method: Method) -> Result | None:
+    def fit(self, method: Method) -> Fitted | None:
         """None if the method has no estimate."""
         try:
-            result = Result(self.design, method, method._estimate(self.design, Settings(), None))
+            fitted = Fitted(self.design, method, method._estimate(self.design, Settings(), None))
         except NoEstimateError:
             return None
-        return result if result.converged else None
+        return fitted if fitted.converged else None
 
 
 @dataclass

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firthc._errors import check_alpha
+from firthc._base.errors import check_alpha
+from firthc._base.table import Table
+from firthc._base.threads import positive_integer
+from firthc._base.typing import Floats
+from firthc._inference.limits import coefficient_limits
+from firthc._inference.resampling import refit_resamples
 from firthc._methods import Flic
-from firthc._resampling import resample
-from firthc._table import Table
-from firthc._threads import positive_integer
-from firthc._typing import Floats
 from firthc.study._engine import Averager, Dataset, Plan, Record, as_list, records, simulate
 from firthc.study._scenario import Scenario
 
@@ -59,16 +60,14 @@ class _Measure:
 
     def __call__(self, data: Dataset) -> Floats:
         out = np.full((len(KINDS), len(MEASURES)), np.nan)
-        if (result := data.fit(Flic())) is None:
+        if (fitted := data.fit(Flic())) is None:
             return out
         seed = int(data.rng.integers(2**63))
         for row, kind in zip(out, KINDS, strict=True):
             if kind == "wald":
-                (lower, upper), failed = result.conf_int(self.alpha, kind)[0], 0
+                (lower, upper), failed = coefficient_limits(fitted, self.alpha, kind)[0], 0
             else:
-                refits = resample(
-                    data.design, Flic(), result._estimate, kind, self.n_resamples, seed
-                )
+                refits = refit_resamples(fitted, kind, self.n_resamples, seed)
                 (lower, upper), failed = refits.conf_int(self.alpha)[0], refits.n_failed
             if lower <= upper:
                 covers = lower <= data.scenario.intercept <= upper

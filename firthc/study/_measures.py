@@ -8,13 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from firthc._concordance import c_index
-from firthc._errors import check_alpha
+from firthc._base.errors import check_alpha
+from firthc._base.table import Table
+from firthc._base.typing import Floats
+from firthc._inference.concordance import c_index
+from firthc._inference.fitted import Fitted
+from firthc._inference.limits import coefficient_limits
+from firthc._inference.prediction import Targets
 from firthc._methods import Method, resolve_methods
-from firthc._prediction import Targets
-from firthc._result import Result
-from firthc._table import Table
-from firthc._typing import Floats
 from firthc.study._engine import Averager, Dataset, Plan, Record, as_list, records, simulate
 from firthc.study._scenario import Scenario
 
@@ -91,23 +92,23 @@ class _Measure:
         return out
 
 
-def _predictions(data: Dataset, results: list[Result]) -> tuple[Floats, Floats]:
+def _predictions(data: Dataset, results: list[Fitted]) -> tuple[Floats, Floats]:
     targets = Targets.read(data.design, None, None)
-    links = [targets.link(result._estimate) for result in results]
+    links = [targets.link(result.estimate) for result in results]
     probabilities = [
-        result.method._probability(link, partial(targets.variance, result._estimate))
+        result.method._probability(link, partial(targets.variance, result.estimate))
         for result, link in zip(results, links, strict=True)
     ]
     return np.array(links), np.array(probabilities)
 
 
-def _limits(results: list[Result], alpha: float) -> Floats:
+def _limits(results: list[Fitted], alpha: float) -> Floats:
     """The slopes' limits, which FLIC and King and Zeng's methods share with Firth's."""
     known: dict[tuple[bytes, str], Floats] = {}
     keys = [(result.params[1:].tobytes(), result.method._kind) for result in results]
     for key, result in zip(keys, results, strict=True):
         if key not in known:
-            known[key] = result.conf_int(alpha, params=range(1, len(result.params)))
+            known[key] = coefficient_limits(result, alpha, None, range(1, len(result.params)))
     return np.array([known[key] for key in keys])
 
 

@@ -6,8 +6,8 @@ import functools
 
 import numpy as np
 
-from firthc._errors import check_choice
-from firthc._typing import Floats
+from firthc._base.errors import check_choice
+from firthc._base.typing import Floats
 from firthc.study._scenario import POPULATION, Scenario
 
 # Of the latent normal variables, numbered from 1 as in the paper.

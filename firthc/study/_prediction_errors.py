@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from firthc._base.table import Table
+from firthc._base.threads import positive_integer
+from firthc._base.typing import Floats
+from firthc._inference.prediction import fitted_probabilities
 from firthc._methods import Method, resolve_methods
-from firthc._table import Table
-from firthc._threads import positive_integer
-from firthc._typing import Floats
 from firthc.study._engine import Averager, Dataset, Plan, Record, records, simulate
 from firthc.study._scenario import POPULATION, Scenario
 
@@ -66,8 +67,8 @@ class _Measure:
         scale = np.sqrt(truth * (1 - truth) / len(truth))
         out = np.full((len(self.methods), 4, len(self.edges) + 1), np.nan)
         for sums, method in zip(out, self.methods, strict=True):
-            if result := data.fit(method):
-                error = (result._fitted() - truth) / scale
+            if fitted := data.fit(method):
+                error = (fitted_probabilities(fitted) - truth) / scale
                 for row, values in zip(sums, (None, data.link, error, error**2), strict=True):
                     row[:] = np.bincount(group, values, len(row))
         return out

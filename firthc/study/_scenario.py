@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from firthc._errors import listing
-from firthc._input.columns import is_frame, table_columns
-from firthc._input.sample import matrix_masks, read_sample, refuse_missing
-from firthc._threads import positive_integer
-from firthc._typing import Floats
+from firthc._base.errors import listing
+from firthc._base.threads import positive_integer
+from firthc._base.typing import Floats
+from firthc._data.columns import is_frame, table_columns
+from firthc._data.sample import matrix_masks, read_sample, refuse_missing
 
 POPULATION = 200_000  # rows drawn to stand for a random design's distribution
 

@@ -25,7 +25,7 @@ class _PatchAfterImport:
 
         def run_and_patch(module: object) -> None:
             run_module(module)  # type: ignore[arg-type]
-            importlib.import_module("firthc.compat._switch").install(workers=False)
+            importlib.import_module("firthc.compat.firthmodels").install(workers=False)
 
         spec.loader.exec_module = run_and_patch  # type: ignore[method-assign]
         return spec

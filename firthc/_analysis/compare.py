@@ -1,0 +1,177 @@
+"""Several methods side by side, on one data set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from firthc._base.errors import check_alpha, check_choice, plural
+from firthc._base.progress import progress_bar
+from firthc._base.settings import MAX_ITER, TOL, read_settings
+from firthc._base.status import reason
+from firthc._base.table import Table, html_grid, html_lines, text_grid, wrapped
+from firthc._data.sample import read_sample
+from firthc._fit import fit_design
+from firthc._inference.concordance import c_index
+from firthc._inference.prediction import Targets, fitted_probabilities
+from firthc._inference.resampling import Cells, refit
+from firthc._likelihood.design import build_design
+from firthc._methods import Method, resolve_methods
+from firthc._result.result import Result
+from firthc._result.summary import coefficient_table, describe_sample, odds
+
+_METHODS_ACROSS = 3
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """What `compare` returns. It prints as a report.
+
+    Attributes
+    ----------
+    results : dict
+        The `Result` of each method that could be fitted, by name.
+    failures : dict
+        The reason for each of the others.
+    coefficients : table
+        One row for each method and coefficient, with the columns of `Result.to_frame`.
+    performance : table
+        One row for each method: `mean_prediction`, `observed_rate`, the leave-one-out `c_index`,
+        and `n_failed`, the observations left out of that because their refit has no estimate.
+    """
+
+    results: dict[str, Result]
+    failures: dict[str, str]
+    coefficients: Table
+    performance: Table
+    alpha: float
+
+    def to_frame(self, backend: str | None = None) -> Any:
+        """`coefficients` as a "pandas" or "polars" data frame."""
+        return self.coefficients.to_frame(backend)
+
+    def summary(self) -> Comparison:
+        """The comparison itself, which prints as text and shows as HTML in a notebook."""
+        return self
+
+    def _odds_grid(self, methods: list[str]) -> tuple[list[str], list[list[str]]]:
+        columns = []
+        for method in methods:
+            rows = self.coefficients.where(method=method)
+            values = zip(rows.estimate, rows.lower, rows.upper, strict=True)
+            columns.append([f"{odds(b)} ({odds(low)} to {odds(high)})" for b, low, high in values])
+        first = self.results[methods[0]]
+        cells = [list(row) for row in zip(first.names, *columns, strict=True)]
+        return ["", *methods], cells[first._design.intercept :]
+
+    def _performance_grid(self) -> tuple[list[str], list[list[str]]]:
+        rows = zip(*self.performance.to_dict().values(), strict=True)
+        cells = [
+            [name, self.results[name].method._kind.replace("wald", "Wald"), f"{100 * mean:.2f}%",
+             f"{100 * rate:.2f}%", "-" if math.isnan(c) else f"{c:.3f}" + "*" * bool(failed)]
+            for name, mean, rate, c, failed in rows
+        ]  # fmt: skip
+        return ["", "Intervals", "Mean prediction", "Observed rate", "Leave-one-out c-index"], cells
+
+    def _heading(self) -> list[str]:
+        sample = describe_sample(next(iter(self.results.values()))._design)
+        return [*sample, f"Odds ratios with {100 * (1 - self.alpha):g}% intervals:"]
+
+    def _notes(self) -> list[str]:
+        failed = zip(self.performance.method, self.performance.n_failed, strict=True)
+        return [
+            *(f"* {name}: without {plural(n, 'observation')} whose refit has no estimate."
+              for name, n in failed if n),
+            *(f"{name} failed. {why}" for name, why in self.failures.items()),
+            *dict.fromkeys(r.method._caveat for r in self.results.values() if r.method._caveat),
+        ]  # fmt: skip
+
+    def __repr__(self) -> str:
+        names, lines = list(self.results), self._heading()
+        for first in range(0, len(names), _METHODS_ACROSS):
+            lines += ["", *text_grid(*self._odds_grid(names[first : first + _METHODS_ACROSS]))]
+        lines += ["", *text_grid(*self._performance_grid()), "", *wrapped(self._notes())]
+        return "\n".join(lines).rstrip()
+
+    def _repr_html_(self) -> str:
+        grids = self._odds_grid(list(self.results)), self._performance_grid()
+        tables = "".join(html_grid(*grid) for grid in grids)
+        return html_lines(self._heading()) + tables + html_lines(self._notes())
+
+
+def compare(
+    X: Any,
+    y: Any,
+    methods: Iterable[str | Method] | None = None,
+    *,
+    alpha: float = 0.05,
+    leave_one_out: bool = True,
+    intercept: bool = True,
+    weights: Any = None,
+    offset: Any = None,
+    event: Any = None,
+    missing: str = "raise",
+    aliased: str = "raise",
+    n_threads: int | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Fit several methods (by default all ten) and set them side by side.
+
+    A method that has no estimate shows its reason and does not stop the others. The c-indices
+    refit each method once for every row, so with many thousands of rows, or with weights that are
+    not whole numbers, pass `leave_one_out=False`. The other arguments are those of `fit`.
+    """
+    chosen, settings = resolve_methods(methods), read_settings(MAX_ITER, TOL, n_threads, 1)
+    check_alpha(alpha)
+    check_choice("aliased", aliased, ("raise", "drop"))
+    sample = read_sample(X, y, bool(intercept), weights, offset, event, missing)
+    design = build_design(sample, aliased == "drop", settings.threads)
+
+    results, failures = {}, {}
+    for name, method in chosen.items():
+        try:
+            result = fit_design(design, method, settings)
+        except ValueError as error:
+            failures[name] = str(error)
+            continue
+        if result.converged:
+            results[name] = result
+        else:
+            failures[name] = f"It did not converge: {reason(result._fitted.estimate.status)}."
+    if not results:
+        raise ValueError(" ".join(f"{name}: {why}" for name, why in failures.items()))
+
+    coefficients = Table.concat(
+        Table(
+            {"method": [name] * design.width}
+            | coefficient_table(result._fitted, alpha, None).to_dict()
+        )
+        for name, result in results.items()
+    )
+    cells = Cells.of(design) if leave_one_out else None
+    with progress_bar(len(cells.count) * len(results) if cells else 0, "refits", progress) as bar:
+        rows = [_performance(name, result, cells, bar) for name, result in results.items()]
+    return Comparison(results, failures, coefficients, Table.from_records(rows), alpha)
+
+
+def _performance(name: str, result: Result, cells: Cells | None, bar: Any) -> dict[str, Any]:
+    design, estimate, method = result._design, result._fitted.estimate, result.method
+    mean = np.average(fitted_probabilities(result._fitted), weights=design.units.weights)
+    row = {"method": name, "mean_prediction": mean, "observed_rate": result.n_events / result.nobs}
+    if cells is None:
+        return row | {"c_index": math.nan, "n_failed": 0}
+    held_out = np.full(len(cells.count), np.nan)
+    for cell, (i, rest) in enumerate(zip(cells.row, cells.leave_one_out(), strict=True)):
+        if found := refit(rest, method, estimate.surface.settings, estimate.coef):
+            offset = 0.0 if design.rows.offset is None else design.rows.offset[i]
+            target = Targets(design, design.rows.row(i)[None], offset)
+            held_out[cell] = target.probability(method, found)[0]
+        bar.update()
+    known = np.isfinite(held_out)
+    events, others = (cells.count * cells.y)[known], (cells.count * (1 - cells.y))[known]
+    failed = int(cells.count[~known].sum())
+    return row | {"c_index": c_index(held_out[None, known], events, others)[0], "n_failed": failed}

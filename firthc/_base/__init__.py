@@ -1,0 +1,1 @@
+"""What every layer needs: errors, statuses, settings, threads, progress and tables."""

@@ -1,0 +1,35 @@
+"""The options that steer the solver."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from firthc._base.threads import positive_integer, thread_count
+
+MAX_ITER = 500
+# In standard errors. The step at which the iteration stops is still taken, so the estimates'
+# error is a small fraction of this.
+TOL = 1e-6
+# Below this, rounding in the score can keep the iteration from ever stopping.
+MIN_TOL = 1e-10
+# The cost grows with the square of the width in memory and the cube in time. At this width the
+# workspace takes about 1 GB, and the longest uninterruptible step about a second.
+MAX_COLUMNS = 3000
+
+
+class Settings(NamedTuple):
+    max_iter: int = MAX_ITER
+    tol: float = TOL
+    threads: int = 1
+    n_starts: int = 1
+
+
+def read_settings(max_iter: int, tol: float, n_threads: int | None, n_starts: int) -> Settings:
+    if not 0 < tol < 1:
+        raise ValueError(f"tol is in standard errors and must lie between 0 and 1, not {tol!r}.")
+    return Settings(
+        positive_integer(max_iter, "max_iter"),
+        max(tol, MIN_TOL),
+        thread_count(n_threads),
+        positive_integer(n_starts, "n_starts"),
+    )

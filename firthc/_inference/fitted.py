@@ -1,0 +1,146 @@
+"""A method's estimate for a design, in the caller's coefficients."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from firthc._base.errors import check_choice, listing
+from firthc._base.typing import Floats, Integers, Mask
+from firthc._core.problem import Point, Problem
+from firthc._core.rows import report
+from firthc._likelihood.design import Design
+from firthc._methods import Estimate, Method
+
+LIKELIHOOD_KINDS = ("profile", "wald")
+RESAMPLING_KINDS = ("bootstrap", "jackknife")
+
+
+def frozen(array: Floats) -> Floats:
+    array.setflags(write=False)
+    return array
+
+
+class Fitted:
+    """What every kind of inference starts from.
+
+    A *position* counts all the caller's coefficients, and a *place* only those not aliased.
+    """
+
+    def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
+        self.design, self.method, self.estimate = design, method, estimate
+        params, errors = report(design.basis, estimate.coef, estimate.root)
+        if estimate.status:
+            params[:] = errors[:] = np.nan
+        self.params, self.bse = frozen(self.widen(params)), frozen(self.widen(errors))
+        self.known: dict[Any, Any] = {}  # costly answers, by what was asked
+
+    @property
+    def names(self) -> list[str]:
+        return self.design.labels.names
+
+    @property
+    def converged(self) -> bool:
+        return not self.estimate.status
+
+    @property
+    def threads(self) -> int:
+        return self.estimate.surface.settings.threads
+
+    @cached_property
+    def plain(self) -> Point:
+        """The likelihood at the estimate, with no penalty."""
+        return Problem(self.design.rows).evaluate(self.estimate.coef, self.threads)
+
+    @property
+    def loglik(self) -> float:
+        return self.plain.value if self.converged else np.nan
+
+    def widen(self, values: Floats) -> Floats:
+        """Insert NaN for the aliased columns."""
+        if len(values) == self.design.width:
+            return values
+        out = np.full((self.design.width, *values.shape[1:]), np.nan)
+        out[self.design.kept] = values
+        return out
+
+    @cached_property
+    def places(self) -> Integers:
+        """Each coefficient's place; -1 if it is aliased."""
+        places = np.arange(self.design.width)
+        if len(self.design.kept) < len(places):
+            places[:] = -1
+            places[self.design.kept] = range(len(self.design.kept))
+        return places
+
+    @property
+    def aliased(self) -> list[str]:
+        return [name for name, at in zip(self.names, self.places, strict=True) if at < 0]
+
+    @cached_property
+    def has_profile(self) -> Mask:
+        """For each coefficient. An intercept has the first place."""
+        return self.places >= int(self.method._refits_intercept)
+
+    def contrasts(self, positions: Integers) -> Floats:
+        """The chosen coefficients as combinations of the working ones."""
+        return self.design.basis[self.places[positions]]
+
+    def positions(self, params: Any) -> Integers:
+        """From a name or position, or several; None is all."""
+        count = self.design.width
+        if params is None:
+            return np.arange(count)
+        positions = []
+        for param in params if np.iterable(params) and not isinstance(params, str) else [params]:
+            if isinstance(param, str) and param in (names := self.names):
+                positions.append(names.index(param))
+            elif (
+                type(param) is not bool and hasattr(param, "__index__") and -count <= param < count
+            ):
+                positions.append(operator.index(param) % count)
+            else:
+                raise ValueError(
+                    f"There is no coefficient {param!r}. Give a position below {count}, or one of "
+                    f"the names {listing(self.names)}."
+                )
+        return np.array(positions, dtype=int)
+
+    def describe(self, positions: Integers) -> Callable[[np.ndarray], list[str]]:
+        """Names some of the positions, for a warning."""
+        return lambda some: [self.names[j] for j in positions[some]]
+
+    def kind(self, kind: str | None, cov: str | None = None, resampling: bool = False) -> str:
+        """The kind of inference that the arguments ask for."""
+        if kind is None:
+            return "wald" if cov else self.method._kind
+        check_choice("kind", kind, LIKELIHOOD_KINDS + RESAMPLING_KINDS * resampling)
+        if cov and kind != "wald":
+            raise ValueError(f'cov= goes with kind="wald", not {kind!r}.')
+        return kind
+
+    def test_kind(self, interval_kind: str) -> str:
+        return interval_kind if interval_kind in LIKELIHOOD_KINDS else self.method._kind
+
+    def remembered(
+        self, key: Any, positions: Integers, compute: Any, shape: tuple[int, ...] = ()
+    ) -> Floats:
+        """Values for each position, of which `compute` supplies the ones not yet known.
+
+        They are kept only for as long as the known maxima stay the same.
+        """
+        surface, count = self.estimate.surface, self.design.width
+        while True:
+            version = len(surface.maxima)
+            values, known = self.known.setdefault(
+                (key, version), (np.empty((count, *shape)), np.zeros(count, bool))
+            )
+            if len(needed := positions[~known[positions]]):
+                values[needed] = compute(needed)
+                known[needed] = True
+            if version == len(surface.maxima):
+                return values[positions]

@@ -1,0 +1,77 @@
+"""Confidence limits and profile curves of coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from firthc._base.errors import check_alpha
+from firthc._base.typing import Floats, Integers
+from firthc._inference.combinations import profile_limits, ratio_statistics, wald_limits
+from firthc._inference.covariance import standard_errors
+from firthc._inference.fitted import RESAMPLING_KINDS, Fitted
+from firthc._inference.resampling import N_RESAMPLES, resample
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The profile likelihood of one coefficient.
+
+    `statistic[i]` is the likelihood-ratio statistic for the value `values[i]`, and
+    `penalized_loglik[i]` the highest objective with the coefficient fixed there.
+    """
+
+    name: str
+    estimate: float
+    values: Floats
+    statistic: Floats
+    penalized_loglik: Floats
+
+
+def coefficient_limits(
+    fitted: Fitted,
+    alpha: float,
+    kind: str | None,
+    params: Any = None,
+    cov: str | None = None,
+    groups: Any = None,
+    n_resamples: int = N_RESAMPLES,
+    seed: int = 0,
+) -> Floats:
+    def compute(needed: Integers) -> Floats:
+        contrasts = fitted.contrasts(needed)
+        return profile_limits(fitted.estimate, contrasts, alpha, fitted.describe(needed))
+
+    check_alpha(alpha)
+    positions, kind = fitted.positions(params), fitted.kind(kind, cov, resampling=True)
+    if kind in RESAMPLING_KINDS:
+        return resample(fitted, kind, n_resamples, seed).conf_int(alpha)[positions]
+    limits = wald_limits(fitted.params, standard_errors(fitted, cov, groups), alpha)[positions]
+    if kind == "profile":
+        profiled = fitted.has_profile[positions]
+        limits[profiled] = fitted.remembered(float(alpha), positions[profiled], compute, (2,))
+    return limits
+
+
+def profile_curve(fitted: Fitted, param: str | int, values: Any) -> Profile:
+    (position,) = positions = fitted.positions([param])
+    name, centre = fitted.names[position], float(fitted.params[position])
+    if not fitted.has_profile[position]:
+        raise ValueError(f"{name!r} has no profile: it is aliased, or FLIC's refitted intercept.")
+    if values is None:
+        lower, upper = coefficient_limits(fitted, 0.01, "profile", positions)[0]
+        values = np.r_[np.linspace(lower, centre, 31), np.linspace(centre, upper, 31)[1:]]
+    elif not np.isfinite(values).all():
+        raise ValueError("values must be finite.")
+    values = np.array(values, dtype=float).reshape(-1)
+    statistic = ratio_statistics(
+        fitted.estimate,
+        np.tile(fitted.contrasts(positions), (len(values), 1, 1)),
+        values[:, None],
+        lambda at: [f"{name} = {v:g}" for v in values[at]],
+    )
+    surface = fitted.estimate.surface
+    top = surface.top.value + surface.problem.tau * fitted.design.log_det_change
+    return Profile(name, centre, values, statistic, top - statistic / 2)

@@ -1,0 +1,128 @@
+"""Predictions and their limits, for the training rows or new ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from firthc._base.errors import PredictionWarning, check_alpha, check_choice, plural, warn
+from firthc._base.typing import Floats
+from firthc._data.coding import as_table
+from firthc._data.columns import check_length, common_index, read_column, read_columns
+from firthc._data.sample import matrix_masks, refuse_missing
+from firthc._inference.combinations import profile_limits, wald_limits
+from firthc._inference.fitted import Fitted
+from firthc._likelihood.design import Design
+from firthc._methods import Estimate, Method
+
+_REMEDY = 'Fill them in, or fit with missing="drop" to get NaN for such rows.'
+
+
+@dataclass
+class Targets:
+    design: Design
+    new: Floats | None  # working rows, NaN where incomplete; None for the training rows
+    offset: Floats | float
+
+    @classmethod
+    def read(cls, design: Design, new: Any, offset: Any) -> Targets:
+        labels, fitted_offset = design.labels, design.rows.offset
+        if new is None:
+            if offset is None:
+                return cls(
+                    design, None, 0.0 if fitted_offset is None else design.per_unit(fitted_offset)
+                )
+            return cls(design, None, _read_offset(offset, len(design.units.row), True))
+
+        common_index(new=new, offset=offset)
+        table = as_table(new, labels.coding.variables) or {}
+        if offset is None and labels.offset_column in table:
+            offset = labels.offset_column
+        if offset is None and fitted_offset is not None:
+            raise ValueError("The model has an offset, so new rows need offset= (0 for none).")
+        if isinstance(offset, str):
+            offset = read_columns(table, [offset])[0].numbers()
+        matrix, strict = labels.coding.encode(new), labels.used is None
+        if not (complete := np.isfinite(matrix).all(axis=1)).all():
+            if strict:
+                refuse_missing(matrix_masks(matrix, labels.coding), _REMEDY)
+            matrix = np.where(np.expand_dims(complete, 1), matrix, np.nan)
+        rows = design.working_rows(matrix)
+        return cls(design, rows, 0.0 if offset is None else _read_offset(offset, len(rows), strict))
+
+    def rows(self) -> Floats:
+        return self.design.per_unit(self.design.rows.matrix()) if self.new is None else self.new
+
+    def link(self, estimate: Estimate) -> Floats:
+        coef = np.full(len(estimate.coef), np.nan) if estimate.status else estimate.coef
+        if self.new is not None:
+            return self.new @ coef + self.offset
+        rows = self.design.rows.replace(self.design.rows.y, None, None)
+        return (
+            self.design.per_unit(rows.link(coef, estimate.surface.settings.threads)) + self.offset
+        )
+
+    def probability(self, method: Method, estimate: Estimate) -> Floats:
+        return method._probability(self.link(estimate), lambda: self.variance(estimate))
+
+    def variance(self, estimate: Estimate) -> Floats:
+        """The variance of each linear predictor."""
+        if self.new is None and len(estimate.root) == len(estimate.coef):
+            return self.design.per_unit(self.design.rows.hat(None, estimate.root))
+        return np.square(self.rows() @ estimate.root[:, : len(estimate.coef)].T).sum(axis=1)
+
+
+def fitted_probabilities(fitted: Fitted) -> Floats:
+    """For the training rows, with no warning."""
+    return Targets.read(fitted.design, None, None).probability(fitted.method, fitted.estimate)
+
+
+def predict(fitted: Fitted, new: Any, kind: str, offset: Any) -> Floats:
+    check_choice("kind", kind, ("probability", "link"))
+    targets = Targets.read(fitted.design, new, offset)
+    if kind == "link":
+        return targets.link(fitted.estimate)
+    p = targets.probability(fitted.method, fitted.estimate)
+    if outside := int(np.count_nonzero((p < 0) | (p > 1))):
+        warn(
+            f"King and Zeng's correction puts {plural(outside, 'prediction')} outside [0, 1]. "
+            'They are not clipped; method="flac" has no such values.',
+            PredictionWarning,
+        )
+    return p
+
+
+def prediction_limits(
+    fitted: Fitted, new: Any, alpha: float, kind: str | None, offset: Any
+) -> Floats:
+    check_alpha(alpha)
+    estimate, refits_intercept = fitted.estimate, fitted.method._refits_intercept
+    if refits_intercept and kind == "profile":
+        raise ValueError('FLIC\'s intercept has no profile. Use kind="wald", or method="flac".')
+    kind = fitted.kind("wald" if refits_intercept and not kind else kind)
+    targets = Targets.read(fitted.design, new, offset)
+    link, errors = targets.link(estimate), np.sqrt(targets.variance(estimate))
+    limits = wald_limits(link, errors, alpha)
+    if kind == "profile":
+        uncertain = np.flatnonzero(errors > 0)
+        rows, row = np.unique(targets.rows()[uncertain], axis=0, return_inverse=True)
+        found = profile_limits(
+            estimate,
+            rows,
+            alpha,
+            lambda at: [f"row {i}" for i in uncertain[np.isin(row.ravel(), at)]],
+        )
+        offsets = np.broadcast_to(targets.offset, link.shape)
+        limits[uncertain] = found[row.ravel()] + offsets[uncertain, None]
+    return expit(limits)
+
+
+def _read_offset(offset: Any, rows: int, strict: bool) -> Floats:
+    column = read_column(np.full(rows, offset) if np.isscalar(offset) else offset, "offset")
+    check_length("offset", len(column.values), rows)
+    if strict:
+        refuse_missing([("offset", column.missing)], _REMEDY)
+    return column.numbers()

@@ -1,0 +1,58 @@
+"""Tail probabilities on the log scale, so that they neither vanish early nor become infinite."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtr, gammaln, log_ndtr, logsumexp
+
+from firthc._base.typing import Floats
+
+
+def log_pvalues(statistics: Floats) -> Floats:
+    """The log of the upper tail of chi-squared with one degree of freedom."""
+    return np.minimum(math.log(2) + log_ndtr(-np.sqrt(statistics)), 0)
+
+
+def log_tail(statistic: float, df: int) -> float:
+    """The log of the upper tail of chi-squared."""
+    if not df < statistic < math.inf:
+        return -math.inf if statistic == math.inf else math.log1p(-chdtr(df, statistic))
+    # Every two degrees of freedom add a term x^a e^-x / a! to the tail, with x = statistic / 2.
+    powers, x = np.arange(df % 2 / 2, df / 2 - 0.5), statistic / 2
+    terms = powers * math.log(x) - x - gammaln(powers + 1)
+    return float(logsumexp(np.append(terms, log_pvalues(np.full(df % 2, statistic)))))
+
+
+def format_pvalue(log_pvalue: float) -> str:
+    if not -math.inf < log_pvalue < math.log(1e-4):
+        return f"{math.exp(log_pvalue):.4f}"
+    exponent = math.floor(log_pvalue / math.log(10))
+    mantissa, carry = f"{math.exp(log_pvalue - exponent * math.log(10)):.1e}".split("e")
+    return f"{mantissa}e{exponent + int(carry):03d}"
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """A chi-squared test. `kind` is "likelihood ratio" or "Wald"."""
+
+    statistic: float
+    df: int
+    kind: str
+
+    @property
+    def log_pvalue(self) -> float:
+        """The natural logarithm of the p-value, finite even where that is below 1e-308."""
+        return log_tail(self.statistic, self.df) if self.df else math.nan
+
+    @property
+    def pvalue(self) -> float:
+        return math.exp(self.log_pvalue)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.kind} chi-squared {self.statistic:.2f} on {self.df} df, "
+            f"p = {format_pvalue(self.log_pvalue)}"
+        )

@@ -1,0 +1,1 @@
+"""A design and its objective, as the core sees them; separation."""

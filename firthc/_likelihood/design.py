@@ -1,0 +1,148 @@
+"""A sample as the core sees it: preconditioned working columns, and the way back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from firthc._base.errors import AliasedError, listing
+from firthc._base.typing import Floats, Integers
+from firthc._core.repeats import count_repeats, group_rows
+from firthc._core.rows import Rows, prepare
+from firthc._core.vectors import total
+from firthc._data.sample import Labels, Sample, matrix_masks, refuse_missing
+
+# Repeated rows are merged in a sample of at least this many rows, if that leaves at most one row
+# in MERGE_RATIO. Hashing a row costs about as much as two passes over it.
+MIN_ROWS_TO_MERGE = 4000
+MERGE_RATIO = 4
+
+Value = TypeVar("Value")
+
+
+@dataclass(slots=True)
+class Units:
+    """The caller's rows, where the design has merged the repeated ones."""
+
+    row: Integers  # the design's row for each
+    y: Floats
+    weights: Floats | None
+
+
+@dataclass(slots=True)
+class Design:
+    """Working columns Z = X basis. The solver finds theta, and beta = basis theta."""
+
+    rows: Rows
+    kept: list[int]  # the columns that are not aliased, counting the intercept
+    basis: Floats
+    start: Floats  # a first guess at theta
+    log_det_change: float  # log det X'WX - log det Z'WZ
+    width: int  # the number of columns, aliased or not
+    labels: Labels
+    merged: Units | None = None
+    # What several methods need, so that comparing them computes it once.
+    _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    def shared(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
+
+    @property
+    def intercept(self) -> bool:
+        """If so, it is also the first working column."""
+        return self.labels.intercept
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the kept columns."""
+        names = self.labels.names
+        return [names[j] for j in self.kept]
+
+    @property
+    def units(self) -> Units:
+        return self.merged or Units(np.arange(self.rows.n), self.rows.y, self.rows.weights)
+
+    @property
+    def n_units(self) -> int:
+        return len((self.merged or self.rows).y)
+
+    @property
+    def n_dropped(self) -> int:
+        return 0 if self.labels.used is None else len(self.labels.used) - self.n_units
+
+    def per_unit(self, values: Floats) -> Floats:
+        return values if self.merged is None else values[self.merged.row]
+
+    def totals(self) -> tuple[float, float]:
+        """The weighted numbers of observations and of events."""
+        y, weights = self.rows.y, self.rows.weights
+        return (len(y), total(y)) if weights is None else (total(weights), total(weights * y))
+
+    def reweighted(self, y: Floats, weights: Floats) -> Design:
+        return replace(self, rows=self.rows.replace(y, weights, self.rows.offset), merged=None)
+
+    def to_working(self, params: Floats) -> Floats:
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self.basis, params)
+
+    def working_rows(self, matrix: Floats) -> Floats:
+        """New rows, without an intercept column, in the working columns."""
+        if self.intercept:
+            matrix = np.column_stack([np.ones(len(matrix)), matrix])
+        return matrix[:, self.kept] @ self.basis
+
+
+def build_design(sample: Sample, drop_aliased: bool, threads: int) -> Design:
+    labels = sample.labels
+    width = sample.matrix.shape[1] + labels.intercept
+    if not width:
+        raise ValueError("The model has no columns and no intercept.")
+    fitted, merged = (
+        _merge_repeats(sample) if len(sample.y) >= MIN_ROWS_TO_MERGE else (sample, None)
+    )
+    prepared = prepare(
+        fitted.matrix, labels.intercept, fitted.y, fitted.weights, fitted.offset, threads
+    )
+    if prepared is None:
+        refuse_missing(matrix_masks(sample.matrix, labels.coding))
+        raise ValueError("Some values are too large to subtract without overflow. Rescale them.")
+    design = Design(*prepared, width, labels, merged)
+    if len(design.kept) < width and not (drop_aliased and design.kept):
+        remedy = 'Remove them, or pass aliased="drop" to get NaN for them.'
+        raise AliasedError(_explain_aliased(sample, design), remedy)
+    return design
+
+
+def _explain_aliased(sample: Sample, design: Design) -> str:
+    names = sample.labels.names
+    rows = len(sample.y) if sample.weights is None else np.count_nonzero(sample.weights)
+    aliased = [names[j] for j in sorted(set(range(len(names))) - set(design.kept))]
+    too_wide = f"There are more columns ({len(names):,}) than rows ({rows:,}). "
+    return (
+        f"{too_wide if len(names) > rows else ''}These columns are constant, or aliased with "
+        f"(linear combinations of) earlier ones: {listing(aliased)}."
+    )
+
+
+def _merge_repeats(sample: Sample) -> tuple[Sample, Units | None]:
+    """Turn repeated rows into weighted ones, if there are enough of them."""
+    n, offset = len(sample.y), sample.offset
+    # Among m rows drawn from d kinds, about m^2 / 2d repeat: here 8 or more if merging would pay.
+    if count_repeats(sample.matrix, offset, math.isqrt(n) // 2) < 5:
+        return sample, None
+    if not (found := group_rows(sample.matrix, offset, n // MERGE_RATIO)):
+        return sample, None
+    row, firsts = found
+    events = sample.y if sample.weights is None else sample.y * sample.weights
+    weights = np.bincount(row, sample.weights).astype(float)
+    y = np.bincount(row, events) / np.where(weights > 0, weights, 1)
+    offset = None if offset is None else offset[firsts]
+    merged = Sample(sample.matrix[firsts], y, weights, offset, sample.labels)
+    return merged, Units(row, sample.y, sample.weights)

@@ -1,0 +1,267 @@
+"""A fitted model, and all that can be asked of it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from firthc._base.errors import plural
+from firthc._base.status import Status
+from firthc._base.typing import Floats
+from firthc._inference import covariance, diagnostics, hypotheses, limits, prediction, resampling
+from firthc._inference.fitted import Fitted, frozen
+from firthc._inference.limits import Profile
+from firthc._inference.pvalues import HypothesisTest, log_pvalues
+from firthc._inference.resampling import N_RESAMPLES, Resamples
+from firthc._likelihood.design import Design
+from firthc._methods import Estimate, Method
+from firthc._result import storage
+from firthc._result.summary import Summary, coefficient_table, summarise
+
+
+class Result:
+    """What `firthc.fit` returns.
+
+    Arrays are read-only and have the intercept first. A coefficient is chosen by name or position.
+    Costly things are computed when first asked for, and kept.
+
+    Where a method takes `kind`, None means the fitting method's default: "profile" for profile
+    limits and likelihood-ratio tests, or "wald". Passing `cov` (and `groups`), as for
+    `cov_params`, asks for Wald inference with that covariance.
+    """
+
+    _fitted: Fitted
+
+    def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
+        vars(self)["_fitted"] = Fitted(design, method, estimate)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A result cannot be changed.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._restore, (storage.stored_state(self._fitted),)
+
+    @classmethod
+    def _restore(cls, state: storage.State) -> Result:
+        """Pickles name this method."""
+        return cls(*storage.restored(state))
+
+    @property
+    def _design(self) -> Design:
+        return self._fitted.design
+
+    def __repr__(self) -> str:
+        return (
+            f"<firthc.Result of {self.method!r}: {plural(len(self.params), 'coefficient')}, "
+            f"{plural(self.n_rows, 'row')}{'' if self.converged else ', not converged'}>"
+        )
+
+    # The estimate
+
+    @property
+    def method(self) -> Method:
+        return self._fitted.method
+
+    @property
+    def names(self) -> list[str]:
+        return self._design.labels.names
+
+    @property
+    def params(self) -> Floats:
+        return self._fitted.params
+
+    @property
+    def bse(self) -> Floats:
+        """Standard errors from `cov_params()`."""
+        return self._fitted.bse
+
+    @property
+    def aliased(self) -> list[str]:
+        """The columns that aliased="drop" left out."""
+        return self._fitted.aliased
+
+    @property
+    def tuning(self) -> dict[str, float]:
+        """What AIC chose: "penalty" for ridge, "tau" for Firth. Empty if nothing was tuned."""
+        return dict(self._fitted.estimate.tuning)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimate is a proven local maximum."""
+        return self._fitted.converged
+
+    @property
+    def status(self) -> str:
+        """One of "ok", "iteration_limit", "stalled", "singular" and "imprecise"."""
+        return Status(self._fitted.estimate.status).name.lower()
+
+    @property
+    def n_iter(self) -> int:
+        return self._fitted.estimate.n_iter
+
+    @property
+    def n_maxima(self) -> int:
+        """How many distinct maxima the `n_starts` starts led to."""
+        return self._fitted.estimate.n_maxima
+
+    @property
+    def penalized_loglik(self) -> float:
+        """The maximum of the method's objective. For Firth and FLIC, l + tau log det I at Firth's
+        estimate; for FLAC, the log-likelihood of the augmented data."""
+        return self._fitted.estimate.objective if self.converged else np.nan
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the estimate, with no penalty."""
+        return self._fitted.loglik
+
+    @cached_property
+    def hat(self) -> Floats:
+        """The diagonal of the hat matrix at the estimate. It sums to the number of coefficients."""
+        return frozen(diagnostics.hat_diagonal(self._fitted))
+
+    # The sample
+
+    @property
+    def event(self) -> Any:
+        """The value of the outcome whose probability is modelled."""
+        return self._design.labels.event
+
+    @property
+    def nobs(self) -> float:
+        """The number of observations: of rows, or with weights their sum."""
+        total = self._design.totals()[0]
+        return int(total) if total == int(total) else total
+
+    @property
+    def n_events(self) -> float:
+        return self._design.totals()[1]
+
+    @property
+    def n_rows(self) -> int:
+        """How many rows were used."""
+        return self._design.n_units
+
+    @property
+    def n_dropped(self) -> int:
+        """How many rows missing="drop" left out."""
+        return self._design.n_dropped
+
+    # Covariances and tests
+
+    def cov_params(self, kind: str = "fisher", groups: Any = None) -> Floats:
+        """The covariance of the estimates.
+
+        "fisher" inverts the information at the estimate, with any prior's precision. "augmented"
+        gives the rows weights w + 2 tau h, as logistf does; without Firth's penalty it is the same
+        as "fisher". "sandwich" is robust, and clustered if `groups` has a label for each row.
+        """
+        return covariance.covariance(self._fitted, kind, groups)
+
+    @property
+    def log_pvalues(self) -> Floats:
+        """The natural logarithms of `pvalues`, finite even where those are below 1e-308."""
+        statistics = hypotheses.coefficient_statistics(self._fitted, self.method._kind, self.bse)
+        return frozen(log_pvalues(statistics))
+
+    @property
+    def pvalues(self) -> Floats:
+        """For each coefficient being zero, by the method's default kind of test."""
+        return frozen(np.exp(self.log_pvalues))
+
+    def test(
+        self,
+        params: Any,
+        values: Any = 0,
+        *,
+        kind: str | None = None,
+        cov: str | None = None,
+        groups: Any = None,
+    ) -> HypothesisTest:
+        """Test jointly that the chosen coefficients have the given values."""
+        return hypotheses.test_coefficients(self._fitted, params, values, kind, cov, groups)
+
+    def test_terms(
+        self, *, kind: str | None = None, cov: str | None = None, groups: Any = None
+    ) -> dict[str, HypothesisTest]:
+        """For each term of the formula, or column of X, test that all its coefficients are zero."""
+        return hypotheses.test_terms(self._fitted, kind, cov, groups)
+
+    # Intervals
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        params: Any = None,
+        *,
+        cov: str | None = None,
+        groups: Any = None,
+        n_resamples: int = N_RESAMPLES,
+        seed: int = 0,
+    ) -> Floats:
+        """Lower and upper limits at level 1 - alpha, one row for each chosen coefficient.
+
+        `kind` is "profile", "wald", or "bootstrap" or "jackknife" as in `resample`. FLIC's
+        intercept has no profile, so "profile" gives it the Wald interval.
+        """
+        return limits.coefficient_limits(
+            self._fitted, alpha, kind, params, cov, groups, n_resamples, seed
+        )
+
+    def profile(self, param: str | int, values: Any = None) -> Profile:
+        """The profile likelihood at `values`; by default at 61 points across the 99% interval."""
+        return limits.profile_curve(self._fitted, param, values)
+
+    def resample(
+        self, kind: str = "bootstrap", *, n_resamples: int = N_RESAMPLES, seed: int = 0
+    ) -> Resamples:
+        """Refit to "bootstrap" resamples of the observations, or leave each out ("jackknife")."""
+        return resampling.resample(self._fitted, kind, n_resamples, seed)
+
+    # Predictions
+
+    def predict(self, new: Any = None, kind: str = "probability", offset: Any = None) -> Floats:
+        """The "probability" of the event, or the linear predictor ("link").
+
+        `new` is of the same sort as the training data, which are the default. If the model has an
+        offset, new rows need one: `offset`, or the column that the fit named.
+        """
+        return prediction.predict(self._fitted, new, kind, offset)
+
+    def predict_interval(
+        self, new: Any = None, alpha: float = 0.05, kind: str | None = None, *, offset: Any = None
+    ) -> Floats:
+        """Lower and upper "profile" or "wald" limits for each row's probability.
+
+        A profile limit is that of the intercept with the columns centred on the row. FLIC's
+        intercept has none, so FLIC has Wald limits only.
+        """
+        return prediction.prediction_limits(self._fitted, new, alpha, kind, offset)
+
+    # Tables
+
+    def to_frame(
+        self,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        *,
+        cov: str | None = None,
+        groups: Any = None,
+        backend: str | None = None,
+    ) -> Any:
+        """One row for each coefficient, in a "pandas" (the default) or "polars" data frame."""
+        return coefficient_table(self._fitted, alpha, kind, cov, groups).to_frame(backend)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        *,
+        cov: str | None = None,
+        groups: Any = None,
+    ) -> Summary:
+        """A table of odds ratios with intervals and p-values, to print or show in a notebook."""
+        return summarise(self._fitted, alpha, kind, cov, groups)

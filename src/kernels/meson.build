@@ -1,0 +1,39 @@
+# The C half of the core. The Cython modules are built in firthc/_core, where they are imported.
+
+core_include = include_directories('.')
+cc = meson.get_compiler('c')
+
+# Fused multiply-adds are allowed; reordering sums (-ffast-math) is not.
+float_flags = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno')
+
+instruction_sets = {'baseline': []}
+dispatch_flags = []
+if host_machine.cpu_family() == 'x86_64'
+  instruction_sets += {
+    'avx2': ['-mavx2', '-mfma'],
+    'avx512': ['-mavx512f', '-mavx512dq', '-mfma'],
+  }
+  dispatch_flags += '-DHAVE_X86_KERNELS'
+endif
+
+kernel_copies = []
+foreach name, flags : instruction_sets
+  kernel_copies += static_library(
+    'kernels_' + name,
+    'kernels.c',
+    c_args: ['-DISA=' + name] + flags + float_flags,
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach
+
+native = declare_dependency(
+  link_with: static_library(
+    'native',
+    ['dispatch.c', 'system.c'],
+    c_args: dispatch_flags,
+    link_with: kernel_copies,
+    gnu_symbol_visibility: 'hidden',
+  ),
+  include_directories: core_include,
+  dependencies: [dependency('threads'), cc.find_library('m', required: false)],
+)
