@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from firthc._base.errors import listing
-from firthc._base.settings import MAX_COLUMNS
-from firthc._base.typing import Floats
-from firthc._data.columns import (
-    Column,
-    as_array,
-    is_frame,
-    is_sparse,
-    read_column,
-    read_columns,
-    table_columns,
-)
+from firthc._base.typing import Floats, Mask
+from firthc._data.columns import Column
+from firthc._data.containers import is_frame, name_of
+from firthc._data.tables import Frame, check_width, read_matrix
 
 
 class Coding(Protocol):
@@ -40,43 +33,19 @@ class Coding(Protocol):
         """The matrix for new rows, with NaN where something is missing."""
 
 
-def check_width(columns: int, cause: str = "The model") -> None:
-    if columns > MAX_COLUMNS:
-        raise ValueError(
-            f"{cause} would have {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Check for "
-            "a transposed matrix, or an identifier used as a factor. To test many columns one at "
-            "a time, use firthc.scan."
-        )
+def matrix_masks(matrix: Floats, coding: Coding) -> Iterator[tuple[str, Mask]]:
+    for term, places in coding.terms.items():
+        yield term, np.asarray(~np.isfinite(matrix[:, places]).all(axis=1))
 
 
-def read_matrix(data: Any) -> Floats:
-    """An array, list or sparse matrix as float64, not copied if it is that already."""
-    if is_sparse(data) and data.ndim == 2:
-        check_width(data.shape[1])
-    values = as_array(data, "X")
-    if values.ndim == 1:
-        values = values[:, None]
-    if values.ndim != 2:
-        raise ValueError(f"X must have one or two dimensions, but has shape {values.shape}.")
-    check_width(values.shape[1])
-    if values.dtype.kind in "biuf":
-        return (
-            values if values.dtype == np.float64 and values.flags.aligned else values.astype(float)
-        )
-    matrix = np.empty(values.shape)
-    for j in range(values.shape[1]):
-        matrix[:, j] = read_column(values[:, j], f"x{j + 1}").numbers()
-    return matrix
-
-
-def as_table(new: Any, variables: Sequence[str]) -> dict[str, Any] | None:
+def as_frame(new: Any, variables: Sequence[str]) -> Frame | None:
     """The named columns in `new`, which may be one row of a pandas frame; None if it has none."""
     if is_frame(new):
-        return table_columns(new)
+        return Frame(new)
     if hasattr(new, "to_dict") and variables and set(variables) <= set(map(str, new.index)):
-        return table_columns(new.to_dict())
-    if len(variables) == 1 and getattr(new, "name", None) == variables[0]:
-        return {variables[0]: new}
+        return Frame(new.to_dict())
+    if len(variables) == 1 and name_of(new, "") == variables[0]:
+        return Frame({variables[0]: new})
     return None
 
 
@@ -111,9 +80,8 @@ class ArrayCoding:
 
     def encode(self, new: Any) -> Floats:
         if is_frame(new):
-            table = table_columns(new)
-            columns = read_columns(table, self.names if set(self.names) <= set(table) else table)
-            new = np.array([column.numbers() for column in columns]).T
+            frame = Frame(new)
+            new = frame.numbers(self.names if set(self.names) <= set(frame.names) else None)
         return positional_rows(new, self.width)
 
 
@@ -122,7 +90,7 @@ class FrameCoding:
     """Named columns. A factor has an indicator for each level but the first."""
 
     levels: dict[str, list[Any] | None]  # None for a numeric column
-    full_factor: str | None  # stands in for the intercept, so it keeps its first level
+    full_factor: str | None = None  # stands in for the intercept, so it keeps its first level
 
     @classmethod
     def learn(cls, columns: Sequence[Column], intercept: bool) -> FrameCoding:
@@ -138,15 +106,17 @@ class FrameCoding:
             raise ValueError(f"A column and a factor's level share the name {listing(clashes)}.")
         return coding
 
-    def _indicators(self, name: str) -> dict[str, Any]:
-        """The model's columns for one of the caller's, each with the level it indicates."""
+    def _has_reference(self, name: str) -> bool:
+        # A factor with one level becomes a constant column, to be reported as such.
+        return name != self.full_factor and len(self.levels[name] or ()) > 1
+
+    def _names_for(self, name: str) -> list[str]:
         levels = self.levels[name]
         if levels is None:
-            return {name: None}
-        # A factor with one level becomes a constant column, to be reported as such.
-        if name == self.full_factor or len(levels) == 1:
-            return {f"{name}[{level}]": level for level in levels}
-        return {f"{name}[T.{level}]": level for level in levels[1:]}
+            return [name]
+        if self._has_reference(name):
+            return [f"{name}[T.{level}]" for level in levels[1:]]
+        return [f"{name}[{level}]" for level in levels]
 
     @property
     def variables(self) -> list[str]:
@@ -154,30 +124,30 @@ class FrameCoding:
 
     @property
     def names(self) -> list[str]:
-        return [label for name in self.levels for label in self._indicators(name)]
+        if not any(self.levels.values()):
+            return list(self.levels)
+        return [label for name in self.levels for label in self._names_for(name)]
 
     @property
     def terms(self) -> dict[str, list[int]]:
         position = {label: j for j, label in enumerate(self.names)}
-        return {name: [position[label] for label in self._indicators(name)] for name in self.levels}
+        return {name: [position[label] for label in self._names_for(name)] for name in self.levels}
 
     def matrix(self, columns: Sequence[Column], rows: int) -> Floats:
-        out = np.empty((rows, len(self.names)), order="F")
+        out = np.zeros((rows, len(self.names)), order="F")
         for column, places in zip(columns, self.terms.values(), strict=True):
-            if self.levels[column.name] is None:
+            if (levels := self.levels[column.name]) is None:
                 out[:, places[0]] = column.numbers()
                 continue
-            known = np.where(column.missing, None, column.values)  # type: ignore[call-overload]
-            for j, level in zip(places, self._indicators(column.name).values(), strict=True):
-                out[:, j] = np.where(column.missing, np.nan, known == np.fromiter([level], object))
+            codes = column.places_in(levels) - self._has_reference(column.name)
+            (indicated,) = (codes >= 0).nonzero()
+            out[indicated, places[0] + codes[indicated]] = 1
+            out[column.missing, places[0] : places[-1] + 1] = np.nan
         return out
 
     def encode(self, new: Any) -> Floats:
-        table = as_table(new, self.variables)
-        if table is None:
+        frame = as_frame(new, self.variables)
+        if frame is None:
             return positional_rows(new, len(self.names))
-        columns = read_columns(table, self.levels)
-        for column in columns:
-            if (levels := self.levels[column.name]) is not None:
-                column.check_levels(levels)
-        return self.matrix(columns, len(columns[0].values) if columns else len(new))
+        columns = frame.columns(self.levels)
+        return self.matrix(columns, len(columns[0]) if columns else frame.n_rows)

@@ -1,62 +1,81 @@
-"""Read one column, or a table of them, from any array or data frame."""
+"""Read one column of any library as numbers or labels, with a mask of what is missing."""
 
 from __future__ import annotations
 
 import decimal
 import numbers
-import sys
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from firthc._base.errors import listing
-from firthc._base.typing import Floats, Mask
+from firthc._base.typing import Floats, Integers, Mask
+from firthc._data.containers import as_array, library_of
 
 # Text with more distinct values than this, most of them numbers, is not taken for a factor.
 MAX_NUMERIC_LEVELS = 10
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Column:
-    """Numbers or booleans, or else labels in an object array."""
+    """Numbers or booleans; or a factor, whose values are places in `labels`, and -1 if missing."""
 
     name: str
     values: np.ndarray
     missing: Mask
-    categories: list[Any] | None = None  # the declared levels, in order
+    labels: list[Any] | None = None  # in their declared order, or else sorted
+    declared: bool = False  # whether the caller made it a categorical
+
+    def __len__(self) -> int:
+        return len(self.values)
 
     @property
     def is_factor(self) -> bool:
-        return self.values.dtype == object
+        return self.labels is not None
 
-    def take(self, rows: Mask) -> Column:
-        return Column(self.name, self.values[rows], self.missing[rows], self.categories)
+    def take(self, rows: Mask | Integers | slice) -> Column:
+        return replace(self, values=self.values[rows], missing=self.missing[rows])
 
     def levels(self) -> list[Any]:
-        """The labels that occur: in their declared order, or else sorted."""
-        seen = set(self.values[~self.missing].tolist())
-        if self.categories is not None:
-            return [level for level in self.categories if level in seen]
-        return sorted(seen, key=lambda level: (isinstance(level, str), level))
+        """The labels or numbers that occur, in order."""
+        if self.labels is None:
+            return np.unique(self.values[~self.missing]).tolist()
+        counts = np.bincount(self.values + 1, minlength=len(self.labels) + 1)
+        return [label for label, count in zip(self.labels, counts[1:], strict=True) if count]
 
-    def numbers(self) -> Floats:
-        """A float64 copy, with NaN where a value is missing."""
-        if self.is_factor and not self.missing.all():
-            raise ValueError(
-                f"{self.name!r} must hold numbers, but has the labels {listing(self.levels(), 3)}. "
-                "Convert it to a numeric type."
-            )
-        out = np.full(len(self.values), np.nan)
-        out[~self.missing] = self.values[~self.missing]
-        return out
+    def as_factor(self) -> Column:
+        if self.is_factor:
+            return self
+        levels = self.levels()
+        codes = np.where(self.missing, -1, np.searchsorted(levels, self.values))
+        return Column(self.name, codes, self.missing, levels, True)
+
+    def objects(self) -> np.ndarray:
+        """A factor's label in each row, and None where it is missing."""
+        return np.fromiter([*(self.labels or ()), None], object)[self.values]
+
+    def numbers(self, parse: bool = False) -> Floats:
+        """A float64 copy, with NaN where missing. With `parse`, labels may spell numbers."""
+        if self.labels is None:
+            out = self.values.astype(float)
+            out[self.missing] = np.nan
+            return out
+        if self.missing.all():
+            return np.full(len(self), np.nan)
+        if parse and all(map(_is_number, self.labels)):
+            return np.array([*map(float, self.labels), np.nan])[self.values]
+        raise ValueError(
+            f"{self.name!r} must hold numbers, but has the labels {listing(self.levels(), 3)}. "
+            "Convert it to a numeric type."
+        )
 
     def factor_levels(self) -> list[Any]:
         """The levels of a column that is about to be coded as a factor."""
         levels = self.levels()
-        if self.categories is None and len(levels) > MAX_NUMERIC_LEVELS:
-            others = [level for level in levels if not _reads_as_number(level)]
+        if not self.declared and len(levels) > MAX_NUMERIC_LEVELS:
+            others = [x for x in levels if not _is_number(str(x).replace(",", "").rstrip("%"))]
             if len(others) < len(levels) / 2:
                 raise ValueError(
                     f"{self.name!r} holds numbers stored as text, with {len(levels):,} distinct "
@@ -65,91 +84,36 @@ class Column:
                 )
         return levels
 
-    def check_levels(self, known: Iterable[Any]) -> None:
-        allowed = set(known)
-        if unseen := [level for level in self.levels() if level not in allowed]:
+    def places_in(self, known: Sequence[Any]) -> Integers:
+        """Each row's place among the known levels, and -1 where it is missing."""
+        factor, places = self.as_factor(), {plain(level): j for j, level in enumerate(known)}
+        if unseen := [level for level in factor.levels() if plain(level) not in places]:
             raise ValueError(
                 f"{self.name!r} has levels that the fit did not see: {listing(unseen)}. "
                 f"It knows {listing(known)}."
             )
+        labels = factor.labels or ()
+        return np.array([*(places.get(plain(label), -1) for label in labels), -1])[factor.values]
 
 
-def _reads_as_number(label: Any) -> bool:
+def plain(label: Any) -> Any:
+    """A label as a builtin, by which it is matched and stored. An interval or date is its text."""
+    if type(label) in (str, int, float, bool, bytes, type(None)):
+        return label
+    if isinstance(label, np.generic) and label.dtype.kind in "biufUS":
+        return label.item()
+    for kind in (int, float):
+        if isinstance(label, kind):
+            return kind(label)
+    return str.__str__(label) if isinstance(label, str) else str(label)
+
+
+def _is_number(label: Any) -> bool:
     try:
-        float(str(label).replace(",", "").rstrip("%"))
-    except ValueError:
+        float(label)
+    except (ValueError, TypeError):
         return False
     return True
-
-
-def is_frame(data: Any) -> bool:
-    # The class is asked first, since reading a lazy frame's columns is costly.
-    has_columns = hasattr(type(data), "columns") or hasattr(data, "columns")
-    return has_columns or isinstance(data, Mapping) or _is_record_array(data)
-
-
-def _is_record_array(data: Any) -> bool:
-    return isinstance(data, np.ndarray) and data.dtype.names is not None
-
-
-def is_sparse(data: Any) -> bool:
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and sparse.issparse(data)
-
-
-def index_of(data: Any) -> Any:
-    """The index of a pandas object, and None for anything else."""
-    pandas = sys.modules.get("pandas")
-    return data.index if pandas and isinstance(data, (pandas.Series, pandas.DataFrame)) else None
-
-
-def common_index(**objects: Any) -> Any:
-    """The index that the pandas objects share. Rows are paired by position, so it must be one."""
-    indexes = [(name, at) for name, data in objects.items() if (at := index_of(data)) is not None]
-    for name, index in indexes[1:]:
-        if len(index) == len(indexes[0][1]) and not index.equals(indexes[0][1]):
-            raise ValueError(
-                f"The indexes of {indexes[0][0]} and {name} differ, so their rows may not "
-                "correspond. Align them, or pass .to_numpy() to pair rows by position."
-            )
-    return indexes[0][1] if indexes else None
-
-
-def name_of(data: Any, default: str) -> str:
-    name = getattr(data, "name", None)
-    return default if name is None or name == "" else str(name)
-
-
-def table_columns(data: Any) -> dict[str, Any]:
-    """The columns of a frame, mapping or record array by name, not yet read."""
-    if _is_record_array(data):
-        return {name: data[name] for name in data.dtype.names}
-    if isinstance(data, Mapping) or index_of(data) is not None:
-        pairs = [(str(name), column) for name, column in data.items()]
-    else:
-        import narwhals
-
-        frame = narwhals.from_native(data)
-        frame = frame.collect() if isinstance(frame, narwhals.LazyFrame) else frame
-        pairs = [(name, frame[name].to_native()) for name in frame.columns]
-    columns = dict(pairs)
-    if len(columns) < len(pairs):
-        names = [name for name, _ in pairs]
-        repeated = [name for name in columns if names.count(name) > 1]
-        raise ValueError(f"Column names must be unique, but these repeat: {listing(repeated)}.")
-    if isinstance(data, Mapping):
-        common_index(**columns)
-    return columns
-
-
-def read_columns(table: Mapping[str, Any], names: Iterable[str]) -> list[Column]:
-    names = list(names)
-    if absent := [name for name in names if name not in table]:
-        raise ValueError(f"The data have no column {listing(absent)}; they have {listing(table)}.")
-    columns = [read_column(table[name], name) for name in names]
-    for column in columns[1:]:
-        check_length(column.name, len(column.values), len(columns[0].values))
-    return columns
 
 
 def check_length(name: str, length: int, expected: int) -> None:
@@ -157,57 +121,78 @@ def check_length(name: str, length: int, expected: int) -> None:
         raise ValueError(f"{name!r} has {length:,} rows, but {expected:,} were expected.")
 
 
-def read_column(data: Any, name: str) -> Column:
-    if is_frame(data):
-        columns = list(table_columns(data).values())
-        if len(columns) != 1:
-            raise ValueError(f"{name!r} must be one column, but has {len(columns)}.")
-        data = columns[0]
+def refuse_missing(masks: Iterable[tuple[str, Mask]], remedy: str = "") -> None:
+    counts = {name: count for name, mask in masks if (count := np.count_nonzero(mask))}
+    if counts:
+        found = [f"{name!r} has {count:,}" for name, count in counts.items()]
+        rest = f", and {len(found) - 10:,} more have some" * (len(found) > 10)
+        raise ValueError(
+            f"There are missing or infinite values: {', '.join(found[:10])}{rest}. "
+            + (remedy or 'Fill them in, or pass missing="drop" to leave out those rows.')
+        )
+
+
+def read_values(data: Any, name: str) -> Column:
+    """From a series, array or sequence. `tables.read_column` takes a frame of one column too."""
+    if isinstance(data, Column):
+        return replace(data, name=name)
+    if library := library_of(data):
+        return _READERS[library](data, name)
     if hasattr(data, "categories") and hasattr(data, "codes"):
-        return _read_categorical(data, name)
-    if hasattr(data, "to_numpy") and not isinstance(data, np.ndarray):
-        return _read_series(data, name)
+        return _coded(name, data.codes, list(data.categories))
+    if hasattr(data, "__arrow_array__") and _is_dictionary(data.dtype):
+        return _read_arrow(data.__arrow_array__(), name)
+    data = data.to_numpy() if hasattr(data, "to_numpy") else data
     values = np.atleast_1d(as_array(data, name))
     if values.size != len(values):
         raise ValueError(f"{name!r} must be one column, but has shape {values.shape}.")
     return _read_array(values.reshape(-1), name)
 
 
-def as_array(data: Any, name: str) -> np.ndarray:
-    """A plain array that keeps the items of a mixed list, and has None where masked."""
-    if is_sparse(data):
-        return data.toarray()
-    if isinstance(data, np.ma.MaskedArray):
-        filler = np.nan if data.dtype.kind in "biuf" else None
-        return np.where(np.ma.getmaskarray(data), filler, data.data)  # type: ignore[arg-type]
-    try:
-        values = np.asarray(data)
-    except ValueError as error:
-        raise ValueError(f"The rows of {name!r} must all have the same length.") from error
-    return np.asarray(data, dtype=object) if values.dtype.kind in "US" else values
+def _coded(name: str, codes: Any, labels: list[Any]) -> Column:
+    codes = np.asarray(codes, dtype=np.intp)
+    return Column(name, codes, codes < 0, labels, True)
 
 
-def _read_categorical(data: Any, name: str) -> Column:
-    categories = list(data.categories)
-    labels = np.fromiter([*categories, None], dtype=object)
-    return Column(name, labels[data.codes], np.asarray(data.codes) < 0, categories)
+def _is_dictionary(pandas_type: Any) -> bool:
+    return hasattr(getattr(pandas_type, "pyarrow_dtype", None), "index_type")
 
 
-def _read_series(data: Any, name: str) -> Column:
-    if hasattr(data, "isna"):  # pandas
-        if hasattr(data.dtype, "categories"):
-            return _read_categorical(data.array, name)
-        return _read_array(np.asarray(data.to_numpy()), name)
-    import narwhals
+def _read_pandas(data: Any, name: str) -> Column:
+    if isinstance(data.dtype, np.dtype):
+        return _read_array(data.to_numpy(), name)
+    return read_values(data.array, name)
 
-    series = narwhals.from_native(data, series_only=True, pass_through=True)
-    if isinstance(series, narwhals.Series) and isinstance(series.dtype, narwhals.Enum):
-        labels = np.array(series.to_list(), dtype=object)
-        return Column(name, labels, series.is_null().to_numpy(), list(series.dtype.categories))
-    column = _read_array(np.asarray(series.to_numpy()), name)
-    if getattr(series, "dtype", None) == narwhals.Categorical:
-        return Column(name, column.values, column.missing, column.levels())
-    return column
+
+def _read_polars(data: Any, name: str) -> Column:
+    kind = type(data.dtype).__name__
+    if kind == "Enum":
+        codes = np.nan_to_num(data.to_physical().to_numpy(), nan=-1)
+        return _coded(name, codes, data.dtype.categories.to_list())
+    return replace(_read_array(data.to_numpy(), name), declared=kind == "Categorical")
+
+
+def _read_arrow(data: Any, name: str) -> Column:
+    if not hasattr(data.type, "index_type"):
+        return _read_array(data.to_numpy(zero_copy_only=False), name)
+    # Arrow gives a dictionary's order a meaning only if it is marked as ordered.
+    return read_dictionary(data, name, data.type.ordered)
+
+
+def read_dictionary(data: Any, name: str, ordered: bool) -> Column:
+    """An Arrow dictionary column, whose chunks may each have their own dictionary."""
+    chunks = getattr(data, "chunks", [data])
+    dictionaries = [chunk.dictionary.to_pylist() for chunk in chunks]
+    labels = [x for x in dict.fromkeys(x for d in dictionaries for x in d) if not _is_missing(x)]
+    labels = labels if ordered else _sorted(labels)
+    places, codes = {label: j for j, label in enumerate(labels)}, [np.empty(0, np.intp)]
+    for chunk, dictionary in zip(chunks, dictionaries, strict=True):
+        indices = np.nan_to_num(chunk.indices.to_numpy(zero_copy_only=False), nan=-1).astype(int)
+        codes.append(np.array([*(places.get(label, -1) for label in dictionary), -1])[indices])
+    return _coded(name, np.concatenate(codes), labels)
+
+
+_READERS = {"pandas": _read_pandas, "polars": _read_polars, "pyarrow": _read_arrow}
 
 
 def _read_array(values: np.ndarray, name: str) -> Column:
@@ -216,22 +201,29 @@ def _read_array(values: np.ndarray, name: str) -> Column:
         return Column(name, values, ~np.isfinite(values))
     if kind not in "OUST":
         raise ValueError(f"{name!r} has type {values.dtype}. Convert it to real numbers.")
-    values = values.astype(object)
-    types = set(map(type, values))
-    missing = np.zeros(len(values), bool)
-    if types != {str}:
-        missing = np.fromiter(map(_is_missing, values), bool, len(values))
-        types = set(map(type, values[~missing]))
+    values = values.astype(object, copy=False)
+    items, missing = values.tolist(), np.zeros(len(values), bool)
+    if (types := set(map(type, items))) != {str}:
+        missing = np.fromiter(map(_is_missing, items), bool, len(items))
+        items = values[~missing].tolist()
+        types = set(map(type, items))
     if types <= {bool, np.bool_}:
         return Column(name, np.where(missing, np.False_, values).astype(bool), missing)
     if all(issubclass(each, (numbers.Real, decimal.Decimal, np.bool_)) for each in types):
         return _read_array(np.where(missing, np.nan, values).astype(float), name)
     if odd := [each for each in types if not issubclass(each, (str, bytes, numbers.Real))]:
         raise ValueError(f"{name!r} holds {odd[0].__name__} objects. Convert it to real numbers.")
-    return Column(name, values, missing)
+    places = {label: j for j, label in enumerate(_sorted(set(items)))}
+    codes = np.full(len(values), -1)
+    codes[~missing] = np.fromiter(map(places.__getitem__, items), int, len(items))
+    return Column(name, codes, missing, list(places))
+
+
+def _sorted(labels: Iterable[Any]) -> list[Any]:
+    return sorted(labels, key=lambda label: (isinstance(label, str), label))
 
 
 def _is_missing(value: Any) -> bool:
     if isinstance(value, (float, np.floating)):
         return bool(np.isnan(value))
-    return value is None or type(value).__name__ in ("NAType", "NaTType")
+    return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")

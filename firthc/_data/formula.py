@@ -13,8 +13,9 @@ import numpy as np
 
 from firthc._base.errors import listing, require
 from firthc._base.typing import Floats
-from firthc._data.coding import as_table, check_width
-from firthc._data.columns import Column, read_column, read_columns
+from firthc._data.coding import as_frame
+from firthc._data.columns import Column
+from firthc._data.tables import Frame, check_width, read_column
 
 _BARE_FACTOR = re.compile(r"C\(\s*`?(.+?)`?\s*[,)]")
 
@@ -36,8 +37,12 @@ def _frame(columns: Sequence[Column], rows: int, levels: Mapping[str, list[Any]]
     """Complete columns as a plain pandas frame, whatever library they came from."""
     pandas = require("pandas", "formula")
     data = {
-        column.name: pandas.Categorical(column.values, categories=levels[column.name])
+        column.name: pandas.Categorical.from_codes(
+            column.places_in(levels[column.name]), levels[column.name]
+        )
         if column.name in levels
+        else column.objects()
+        if column.is_factor
         else column.values
         for column in columns
     }
@@ -62,7 +67,7 @@ class Formula:
         self._text, self._scope = text, scope
 
     @staticmethod
-    def _names_in(side: Any, table: Mapping[str, Any]) -> list[str]:
+    def _names_in(side: Any, table: Frame) -> list[str]:
         names: list[str] = []
         for factor in (factor for term in side for factor in term.factors):
             if factor.eval_method.value == "lookup":
@@ -75,9 +80,9 @@ class Formula:
                 names += [word for word in (*words, *map("".join, quoted)) if word in table]
         return list(dict.fromkeys(names))
 
-    def columns(self, table: Mapping[str, Any]) -> list[Column]:
+    def columns(self, table: Frame) -> list[Column]:
         """The columns that the right-hand side uses."""
-        return read_columns(table, self._names_in(self._right, table))
+        return table.columns(self._names_in(self._right, table))
 
     def _context(self) -> dict[str, Any]:
         """The caller's objects that the formula names. formulaic's own functions come first."""
@@ -87,8 +92,8 @@ class Formula:
             word: self._scope[word] for word in words if word in self._scope and word not in own
         }
 
-    def outcome(self, table: Mapping[str, Any]) -> Column:
-        columns = read_columns(table, self._names_in(self._left, table))
+    def outcome(self, table: Frame) -> Column:
+        columns = table.columns(self._names_in(self._left, table))
         if [column.name for column in columns] == [self.outcome_name]:
             return columns[0]
         if not columns:
@@ -168,10 +173,10 @@ class FormulaCoding:
         return np.asarray(built, dtype=float)[:, self.has_intercept :]
 
     def encode(self, new: Any) -> Floats:
-        table = as_table(new, self.variables)
+        table = as_frame(new, self.variables)
         if table is None:
             raise ValueError(f"The new rows need named columns: {listing(self.variables)}.")
-        columns = read_columns(table, self.variables)
+        columns = table.columns(self.variables)
         if not columns:
             return np.empty((len(new), 0))
         wrapped = {
@@ -181,7 +186,7 @@ class FormulaCoding:
         }
         for place, column in enumerate(columns):
             if (known := self.levels.get(column.name, wrapped.get(column.name))) is not None:
-                column.check_levels(known)
+                column.places_in(known)
             if column.name not in self.levels and column.is_factor:
                 columns[place] = read_column(column.numbers(), column.name)
         complete = ~np.any([column.missing for column in columns], axis=0)

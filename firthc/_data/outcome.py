@@ -8,6 +8,7 @@ import numpy as np
 
 from firthc._base.errors import listing
 from firthc._base.typing import Floats
+from firthc._core.vectors import copy_if_shares
 from firthc._data.columns import Column
 
 
@@ -16,19 +17,18 @@ def code_outcome(column: Column, event: Any = None) -> tuple[Floats, Any]:
 
     Of two labels, the event is the later one: in a categorical's order, or else when sorted.
     """
-    if column.values.dtype.kind in "iuf":
+    if not column.is_factor and column.values.dtype != bool:
+        if event is None and (y := copy_if_shares(column.values)) is not None:
+            return y, 1
         y = column.numbers()
-        known = y[~column.missing]
-        if not known.size or (known.min() >= 0 and known.max() <= 1):
+        if not ((y < 0) | (y > 1)).any():
             if event is None or event == 1:
                 return y, 1
             if event == 0:
                 return 1 - y, 0
-        labels = np.unique(column.values[~column.missing]).tolist()
-    else:
-        labels = [False, True] if column.values.dtype == bool else column.levels()
-    if len(labels) < 2 and column.categories is not None and len(column.categories) == 2:
-        labels = column.categories
+    labels = [False, True] if column.values.dtype == bool else column.levels()
+    if len(labels) < 2 and column.declared and len(column.labels or ()) == 2:
+        labels = column.labels or []
 
     if len(labels) > 2:
         raise ValueError(
@@ -46,6 +46,8 @@ def code_outcome(column: Column, event: Any = None) -> tuple[Floats, Any]:
         raise ValueError(
             f"event={event!r} is not a value of the outcome {column.name!r}: {listing(labels)}."
         )
-    y = np.full(len(column.values), np.nan)
-    y[~column.missing] = column.values[~column.missing] == event
-    return y, event
+    if column.labels is None:
+        y = (column.values == event).astype(float)
+        y[column.missing] = np.nan
+        return y, event
+    return np.array([*(label == event for label in column.labels), np.nan])[column.values], event

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import sys
 from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
 import numpy as np
 
-from firthc._base.errors import check_choice, plural
+from firthc._base.errors import check_choice
 from firthc._base.typing import Floats, Mask
 from firthc._core.vectors import copy_if_shares
-from firthc._data.coding import ArrayCoding, Coding, FrameCoding, check_width, read_matrix
-from firthc._data.columns import (
-    Column,
-    check_length,
-    common_index,
-    is_frame,
-    name_of,
-    read_column,
-    read_columns,
-    table_columns,
-)
+from firthc._data.coding import ArrayCoding, Coding, FrameCoding, matrix_masks
+from firthc._data.columns import Column, check_length, refuse_missing
+from firthc._data.containers import common_index, is_frame, name_of
 from firthc._data.formula import Formula
 from firthc._data.outcome import code_outcome
+from firthc._data.tables import (
+    Frame,
+    check_width,
+    has_names,
+    read_column,
+    read_matrix,
+    read_per_row,
+)
 
 
 @dataclass(slots=True)
@@ -58,22 +58,6 @@ class Sample:
     labels: Labels
 
 
-def refuse_missing(masks: Iterable[tuple[str, Mask]], remedy: str = "") -> None:
-    counts = {name: int(mask.sum()) for name, mask in masks if mask.any()}
-    if counts:
-        found = [f"{name!r} has {count:,}" for name, count in counts.items()]
-        rest = f", and {plural(len(found) - 10, 'more column')} have some" * (len(found) > 10)
-        raise ValueError(
-            f"There are missing or infinite values: {', '.join(found[:10])}{rest}. "
-            + (remedy or 'Fill them in, or pass missing="drop" to leave out those rows.')
-        )
-
-
-def matrix_masks(matrix: Floats, coding: Coding) -> Iterable[tuple[str, Mask]]:
-    for term, places in coding.terms.items():
-        yield term, np.asarray(~np.isfinite(matrix[:, places]).all(axis=1))
-
-
 def read_sample(
     X: Any,
     y: Any,
@@ -94,17 +78,39 @@ def read_sample(
         raise ValueError("Give the outcome y, or a formula and its data.")
     outcome = read_column(y, name_of(y, "y"))
     rows = _Rows(outcome, weights, offset, missing, None, X=X, y=y)
-    if is_frame(X) or (hasattr(X, "to_numpy") and np.ndim(X) == 1):
-        table = table_columns(X) if is_frame(X) else {name_of(X, "x1"): X}
-        check_width(len(table))
-        columns = rows.complete(read_columns(table, table))
-        coding = FrameCoding.learn(columns, intercept)
-        return rows.sample(coding.matrix(columns, rows.count), coding, intercept, event)
-    matrix = np.empty((len(outcome.values), 0)) if X is None else read_matrix(X)
-    check_length(outcome.name, len(outcome.values), len(matrix))
+    if not has_names(X):
+        if getattr(X, "ndim", 0) == 2:
+            check_width(X.shape[1])  # before it is read
+        matrix = np.empty((len(outcome), 0)) if X is None else read_matrix(X)
+        check_width(matrix.shape[1])
+        coding: Coding = ArrayCoding(matrix.shape[1])
+    else:
+        frame = Frame(X)
+        check_width(len(frame.names))
+        # With gaps in the other columns, reading one by one lets the error name them all.
+        if (found := None if rows.has_gaps else frame.numeric_matrix()) is None:
+            columns = rows.complete(frame.columns())
+            learnt = FrameCoding.learn(columns, intercept)
+            return rows.sample(learnt.matrix(columns, rows.count), learnt, intercept, event)
+        matrix, coding = found, FrameCoding(dict.fromkeys(frame.names))
+    check_length(outcome.name, len(outcome), len(matrix))
     rows.complete([])
-    matrix = matrix if rows.used.all() else matrix[rows.used]
-    return rows.sample(matrix, ArrayCoding(matrix.shape[1]), intercept, event)
+    return rows.sample(rows.kept(matrix), coding, intercept, event)
+
+
+def read_covariates(X: Any, rows: int | None = None, remedy: str | None = None) -> Sample:
+    """Columns that have no outcome yet. Incomplete rows are refused with the `remedy` if there is
+    one, and else dropped."""
+    X = Frame(X) if has_names(X) else X
+    if X is not None:
+        found = X.n_rows if isinstance(X, Frame) else np.shape(X)[0]
+        check_length("covariates", found, found if rows is None else rows)
+        rows = found
+    source = X.native if isinstance(X, Frame) else X
+    sample = read_sample(source, np.zeros(rows or 0), missing="raise" if remedy else "drop")
+    if remedy:
+        refuse_missing(matrix_masks(sample.matrix, sample.labels.coding), remedy)
+    return sample
 
 
 def _read_plain(X: np.ndarray, y: np.ndarray, intercept: bool) -> Sample | None:
@@ -113,6 +119,7 @@ def _read_plain(X: np.ndarray, y: np.ndarray, intercept: bool) -> Sample | None:
         return None
     if (outcome := copy_if_shares(y)) is None:
         return None
+    check_width(X.shape[1])
     return Sample(read_matrix(X), outcome, None, None, Labels(ArrayCoding(X.shape[1]), intercept))
 
 
@@ -128,11 +135,11 @@ def _read_formula(
 ) -> Sample:
     if not is_frame(data):
         raise ValueError("A formula needs a data frame, or a dict of columns, as second argument.")
-    table = table_columns(data)
+    frame = Frame(data)
     named = [given for given in (weights, offset) if isinstance(given, str)]
-    formula = Formula(text, [name for name in table if name not in named], _caller_scope())
-    rows = _Rows(formula.outcome(table), weights, offset, missing, table, data=data)
-    columns = rows.complete(formula.columns(table))
+    formula = Formula(text, [name for name in frame.names if name not in named], _caller_scope())
+    rows = _Rows(formula.outcome(frame), weights, offset, missing, frame, data=data)
+    columns = rows.complete(formula.columns(frame))
     coding, matrix, intercept = formula.learn(columns, rows.count, intercept)
     return rows.sample(matrix, coding, intercept, event)
 
@@ -146,53 +153,65 @@ class _Rows:
         weights: Any,
         offset: Any,
         missing: str,
-        table: Mapping[str, Any] | None,
+        frame: Frame | None,
         **indexed: Any,
     ) -> None:
-        self.index = common_index(**indexed, weights=weights, offset=offset)
+        self.index = common_index(indexed | {"weights": weights, "offset": offset})
         self.outcome, self.drop = outcome, missing == "drop"
-        self.used = np.ones(len(outcome.values), bool)
         self.offset_column = offset if isinstance(offset, str) else None
-        self.weights = self._read(weights, "weights", table)
-        self.offset = self._read(offset, "offset", table)
+        self.weights = self._read(weights, "weights", frame)
+        self.offset = self._read(offset, "offset", frame)
+        self.used, self.count = np.ones(len(outcome), bool), len(outcome)
+        self._extras = [each for each in (self.weights, self.offset) if each is not None]
+        self._leave_out([outcome, *self._extras])
 
-    def _read(self, given: Any, role: str, table: Mapping[str, Any] | None) -> Column | None:
+    def _read(self, given: Any, role: str, frame: Frame | None) -> Column | None:
         if not isinstance(given, str):
-            given = np.full(len(self.used), given) if np.isscalar(given) else given
-            return None if given is None else read_column(given, role)
-        if table is None:
+            return None if given is None else read_per_row(given, role, len(self.outcome))
+        if frame is None:
             raise ValueError(f"{role}= can name a column only with a formula. Pass its values.")
-        return read_columns(table, [given])[0]
+        return frame.column(given)
 
     @property
-    def count(self) -> int:
-        return int(self.used.sum())
+    def has_gaps(self) -> bool:
+        return self.count < len(self.used)
+
+    def _leave_out(self, columns: list[Column]) -> None:
+        for column in columns:
+            check_length(column.name, len(column), len(self.used))
+            if np.count_nonzero(column.missing):
+                self.used &= ~column.missing
+                self.count = int(np.count_nonzero(self.used))
+
+    def kept(self, values: Any) -> Any:
+        """The rows in use, of a column or an array."""
+        if not self.has_gaps:
+            return values
+        return values.take(self.used) if isinstance(values, Column) else values[self.used]
 
     def complete(self, columns: list[Column]) -> list[Column]:
         """Drop or refuse the rows where these columns, or the per-row ones, are missing."""
-        every = [self.outcome, *columns, *filter(None, (self.weights, self.offset))]
-        for column in every:
-            check_length(column.name, len(column.values), len(self.used))
-            self.used &= ~column.missing
-        if not self.drop:
+        self._leave_out(columns)
+        if self.has_gaps and not self.drop:
+            every = [self.outcome, *columns, *self._extras]
             refuse_missing((column.name, column.missing) for column in every)
         self._check_some_left()
-        return columns if self.used.all() else [column.take(self.used) for column in columns]
+        return [self.kept(column) for column in columns]
 
     def _check_some_left(self) -> None:
-        if not self.used.any():
+        if not self.count:
             raise ValueError(f"There are no rows{' without missing values' * len(self.used[:1])}.")
 
     def sample(self, matrix: Floats, coding: Coding, intercept: bool, event: Any) -> Sample:
         if self.drop and not (finite := np.isfinite(matrix).all(axis=1)).all():
-            self.used[self.used] = finite
+            self.used[self.used], self.count = finite, int(finite.sum())
             self._check_some_left()
             matrix = matrix[finite]
         if intercept and "Intercept" in coding.names:
             raise ValueError("A column is named 'Intercept'. Drop it, or pass intercept=False.")
-        y, event = code_outcome(self.outcome.take(self.used), event)
-        weights = None if self.weights is None else self.weights.take(self.used).numbers()
-        offset = None if self.offset is None else self.offset.take(self.used).numbers()
+        y, event = code_outcome(self.kept(self.outcome), event)
+        weights = None if self.weights is None else self.kept(self.weights).numbers()
+        offset = None if self.offset is None else self.kept(self.offset).numbers()
         if weights is not None and weights.min() < 0:
             raise ValueError(f"Weights cannot be negative, but {(weights < 0).sum():,} are.")
         if weights is not None and not weights.any():

@@ -9,8 +9,9 @@ from scipy.special import expit
 
 from firthc._base.errors import check_choice
 from firthc._base.typing import Floats, Integers
-from firthc._data.columns import check_length, index_of, read_column
-from firthc._data.sample import refuse_missing
+from firthc._data.columns import check_length, refuse_missing
+from firthc._data.containers import index_of
+from firthc._data.tables import read_column
 from firthc._inference.fitted import Fitted
 from firthc._likelihood.design import Design
 from firthc._methods.firth import augmented
@@ -85,7 +86,4 @@ def _read_groups(design: Design, groups: Any) -> Integers:
     if index is not None and fitted_index is not None and not index.equals(fitted_index):
         raise ValueError("The index of groups differs from that of the data. Align them.")
     refuse_missing([("groups", column.missing)], "Every row needs a group.")
-    if not column.is_factor:
-        return np.unique(column.values, return_inverse=True)[1]
-    numbers = {level: number for number, level in enumerate(column.levels())}
-    return np.array([numbers[label] for label in column.values])
+    return column.as_factor().values

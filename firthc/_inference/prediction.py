@@ -10,9 +10,10 @@ from scipy.special import expit
 
 from firthc._base.errors import PredictionWarning, check_alpha, check_choice, plural, warn
 from firthc._base.typing import Floats
-from firthc._data.coding import as_table
-from firthc._data.columns import check_length, common_index, read_column, read_columns
-from firthc._data.sample import matrix_masks, refuse_missing
+from firthc._data.coding import as_frame, matrix_masks
+from firthc._data.columns import refuse_missing
+from firthc._data.containers import common_index
+from firthc._data.tables import Frame, read_per_row
 from firthc._inference.combinations import profile_limits, wald_limits
 from firthc._inference.fitted import Fitted
 from firthc._likelihood.design import Design
@@ -37,14 +38,14 @@ class Targets:
                 )
             return cls(design, None, _read_offset(offset, len(design.units.row), True))
 
-        common_index(new=new, offset=offset)
-        table = as_table(new, labels.coding.variables) or {}
-        if offset is None and labels.offset_column in table:
+        common_index({"new": new, "offset": offset})
+        frame = as_frame(new, labels.coding.variables) or Frame({})
+        if offset is None and labels.offset_column in frame:
             offset = labels.offset_column
         if offset is None and fitted_offset is not None:
             raise ValueError("The model has an offset, so new rows need offset= (0 for none).")
         if isinstance(offset, str):
-            offset = read_columns(table, [offset])[0].numbers()
+            offset = frame.column(offset)
         matrix, strict = labels.coding.encode(new), labels.used is None
         if not (complete := np.isfinite(matrix).all(axis=1)).all():
             if strict:
@@ -121,8 +122,7 @@ def prediction_limits(
 
 
 def _read_offset(offset: Any, rows: int, strict: bool) -> Floats:
-    column = read_column(np.full(rows, offset) if np.isscalar(offset) else offset, "offset")
-    check_length("offset", len(column.values), rows)
+    column = read_per_row(offset, "offset", rows)
     if strict:
         refuse_missing([("offset", column.missing)], _REMEDY)
     return column.numbers()

@@ -14,7 +14,9 @@ from firthc._base.typing import Floats, Integers
 from firthc._core.repeats import count_repeats, group_rows
 from firthc._core.rows import Rows, prepare
 from firthc._core.vectors import total
-from firthc._data.sample import Labels, Sample, matrix_masks, refuse_missing
+from firthc._data.coding import matrix_masks
+from firthc._data.columns import refuse_missing
+from firthc._data.sample import Labels, Sample
 
 # Repeated rows are merged in a sample of at least this many rows, if that leaves at most one row
 # in MERGE_RATIO. Hashing a row costs about as much as two passes over it.

@@ -11,7 +11,7 @@ from firthc._base.errors import ConvergenceWarning, check_alpha, plural, warn
 from firthc._base.progress import progress_bar
 from firthc._base.threads import thread_count
 from firthc._base.typing import Floats
-from firthc._data.columns import common_index
+from firthc._data.containers import common_index
 from firthc._scan.executors import run_blocks
 from firthc._scan.exposures import Exposures
 from firthc._scan.job import Job
@@ -117,7 +117,7 @@ def _read(
     missing_value: float | None,
 ) -> tuple[Exposures, Job]:
     check_alpha(alpha)
-    common_index(exposures=exposures, outcomes=outcomes, covariates=covariates)
+    common_index({"exposures": exposures, "outcomes": outcomes, "covariates": covariates})
     source = Exposures(exposures)
     shape, level = (source.rows, source.count), alpha if conf_int else None
     return source, Job.read(shape, outcomes, covariates, event, approx, level, missing_value)

@@ -13,7 +13,8 @@ from typing import Any
 from firthc._base.errors import FirthcWarning, warn
 from firthc._base.threads import available_threads
 from firthc._base.typing import Floats
-from firthc._scan.exposures import is_dask, load
+from firthc._data.containers import is_dask
+from firthc._scan.exposures import load
 from firthc._scan.job import Job
 
 # Blocks in flight for each worker: enough to keep it busy, and no more, to bound the memory.

@@ -9,23 +9,12 @@ from typing import Any
 import numpy as np
 
 from firthc._base.threads import positive_integer
-from firthc._data.columns import (
-    as_array,
-    is_frame,
-    is_sparse,
-    name_of,
-    read_column,
-    read_columns,
-    table_columns,
-)
+from firthc._data.containers import as_array, is_dask, is_sparse
+from firthc._data.tables import Frame, has_names, read_compact
 
 # A block has up to this many exposures and, down to the least number, this many entries. A chunked
 # array's blocks are its chunks, unless those are far larger.
 MOST_COLUMNS, LEAST_COLUMNS, BLOCK_ENTRIES, CHUNK_ENTRIES = 256, 16, 2**23, 2**28
-
-
-def is_dask(data: Any) -> bool:
-    return hasattr(data, "__dask_graph__")
 
 
 @dataclass
@@ -40,25 +29,16 @@ def load(piece: Any) -> np.ndarray:
     """A piece as a matrix of a type that the core reads."""
     if isinstance(piece, StoredColumns):
         piece = piece.array[:, piece.columns]
-    if isinstance(piece, dict):
-        return np.array([column.numbers() for column in read_columns(piece, piece)]).T
-    values = as_array(piece.compute() if is_dask(piece) else piece, "exposures")
-    if values.dtype.kind not in "biuf":
-        return np.array([read_column(column, "exposures").numbers() for column in values.T]).T
-    if values.dtype in (np.int8, np.float32, np.float64):
-        return np.require(values, requirements="A")
-    return values.astype(np.float32 if values.itemsize <= 2 else np.float64, order="F")
+    return read_compact(piece, "exposures")
 
 
 class Exposures:
     def __init__(self, data: Any) -> None:
         self._names: list[str] | None = None
-        if not is_frame(data) and hasattr(data, "to_numpy") and np.ndim(data) == 1:
-            data = {name_of(data, "exposure"): data}
-        if is_frame(data):
-            self._data: Any = table_columns(data)
-            self._names = list(self._data)
-            shape = (len(next(iter(self._data.values()), ())), len(self._names))
+        if has_names(data):
+            self._data: Any = Frame(data, "exposure")
+            self._names = self._data.names
+            shape = (self._data.n_rows, len(self._data.names))
         else:
             data = data if hasattr(data, "shape") else as_array(data, "exposures")
             if len(data.shape) == 1:
@@ -95,7 +75,7 @@ class Exposures:
     def piece(self, block: slice) -> Any:
         """What `load` needs for one block. A lazy array stays lazy."""
         if self._names is not None:
-            return {name: self._data[name] for name in self._names[block]}
+            return {name: self._data.raw(name) for name in self._names[block]}
         if isinstance(self._data, np.ndarray) or is_sparse(self._data) or is_dask(self._data):
             return self._data[:, block]
         return StoredColumns(self._data, block)

@@ -17,8 +17,7 @@ from firthc._base.typing import Floats, Integers
 from firthc._core.problem import Point, Problem
 from firthc._core.rows import Rows, prepare
 from firthc._core.scan import VERDICTS, scan_exposures
-from firthc._data.columns import check_length
-from firthc._data.sample import read_sample
+from firthc._data.sample import read_covariates
 from firthc._likelihood.design import build_design
 from firthc._likelihood.surface import Surface
 from firthc._methods.base import logistic
@@ -70,9 +69,7 @@ class Job:
         missing_value: float | None,
     ) -> Job:
         rows, direct = shape[0], shape[1] <= FEW_EXPOSURES and not approx
-        if hasattr(covariates, "shape"):
-            check_length("covariates", covariates.shape[0], rows)
-        sample = read_sample(covariates, np.zeros(rows), missing="drop")
+        sample = read_covariates(covariates, rows)
         try:
             build_design(sample, False, 1)
         except AliasedError as error:

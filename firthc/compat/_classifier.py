@@ -8,12 +8,15 @@ import numpy as np
 
 from firthc._base.errors import require
 from firthc._base.typing import Floats
+from firthc._data.columns import refuse_missing
+from firthc._data.containers import is_frame, is_series
+from firthc._data.tables import has_names, read_column, read_matrix, read_per_row
 
 require("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator, ClassifierMixin  # noqa: E402
 from sklearn.utils.multiclass import check_classification_targets  # noqa: E402
-from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data  # noqa: E402
 
 
 class BinaryClassifier(ClassifierMixin, BaseEstimator):
@@ -33,7 +36,10 @@ class BinaryClassifier(ClassifierMixin, BaseEstimator):
             self.__dict__.pop("feature_names_in_", None)
             self.n_features_in_, self.classes_ = X.shape[1], np.array([0, 1], y.dtype)
             return X, y.astype(np.float64)
-        X, y = validate_data(self, X, y, dtype=np.float64, accept_sparse=self._sparse)
+        validate_data(self, X, y, skip_check_array=True)
+        X, y = check_X_y(
+            _as_numbers(X), _as_labels(y), self._sparse, dtype=np.float64, estimator=self
+        )
         check_classification_targets(y)
         classes = np.unique(y)
         if len(classes) != 2:
@@ -46,7 +52,25 @@ class BinaryClassifier(ClassifierMixin, BaseEstimator):
 
     def _read_new(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, accept_sparse=self._sparse, reset=False)
+        if not has_names(X):
+            return validate_data(
+                self, _as_numbers(X), dtype=np.float64, accept_sparse=self._sparse, reset=False
+            )
+        matrix = check_array(_as_numbers(X), estimator=self)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        return matrix
+
+
+def _as_numbers(X: Any) -> Any:
+    """Frames and masked arrays go through firthc's reader, which knows their missing values. The
+    checks that follow are scikit-learn's, whose wording its users' code relies on."""
+    return read_matrix(X, parse=True) if is_frame(X) or np.ma.isMaskedArray(X) else X
+
+
+def _as_labels(y: Any) -> Any:
+    if is_series(y) or np.ma.isMaskedArray(y):
+        refuse_missing([("y", read_column(y, "y").missing)], "Drop the rows with NaN.")
+    return y
 
 
 def _is_usual(X: Any, y: Any) -> bool:
@@ -60,7 +84,4 @@ def _is_usual(X: Any, y: Any) -> bool:
 def read_weights(sample_weight: Any, rows: int) -> Floats | None:
     if sample_weight is None:
         return None
-    weights = np.asarray(sample_weight, dtype=float)
-    if weights.shape not in ((), (rows,)):
-        raise ValueError(f"sample_weight has shape {weights.shape}, but X has {rows} rows.")
-    return np.broadcast_to(weights, rows)
+    return read_per_row(sample_weight, "sample_weight", rows).numbers(parse=True)

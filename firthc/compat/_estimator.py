@@ -10,6 +10,7 @@ from scipy.special import expit, log_expit
 
 from firthc._base.errors import check_alpha, check_choice
 from firthc._base.typing import Floats
+from firthc._data.tables import read_column
 from firthc._inference.combinations import wald_limits
 from firthc._inference.covariance import standard_errors
 from firthc._inference.hypotheses import zero_statistics
@@ -177,7 +178,7 @@ class FirthLogisticRegression(BinaryClassifier):
 def _read_offset(offset: Any, rows: int) -> Any:
     if offset is None:
         return None
-    values = np.asarray(offset, dtype=float)
-    if values.shape != (rows,) or not np.isfinite(values).all():
+    values = read_column(offset, "offset").numbers(parse=True)
+    if np.ndim(offset) != 1 or len(values) != rows or not np.isfinite(values).all():
         raise ValueError(f"offset must be a one-dimensional array of {rows} finite numbers.")
     return values

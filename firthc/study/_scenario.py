@@ -11,8 +11,8 @@ from scipy.special import expit, logit
 from firthc._base.errors import listing
 from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats
-from firthc._data.columns import is_frame, table_columns
-from firthc._data.sample import matrix_masks, read_sample, refuse_missing
+from firthc._data.sample import read_covariates
+from firthc._data.tables import read_matrix
 
 POPULATION = 200_000  # rows drawn to stand for a random design's distribution
 
@@ -67,7 +67,8 @@ class Scenario:
         self._resample = n is not None
         if self._generate:
             covariates = self._generate(POPULATION, np.random.default_rng(0))
-        population, self.names = _read_covariates(covariates)
+        sample = read_covariates(covariates, remedy="Remove those rows.")
+        population, self.names = sample.matrix.copy(), sample.labels.coding.names
         self._rows = population[:0] if self._generate else population
 
         self.name, self.labels = name, dict(labels or {})
@@ -85,7 +86,7 @@ class Scenario:
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """One data set: X, without an intercept column, and y."""
         if self._generate:
-            X = np.asarray(self._generate(self.n, rng), dtype=float).reshape(self.n, -1)
+            X = read_matrix(self._generate(self.n, rng)).reshape(self.n, -1)
         else:
             X = rng.choice(self._rows, self.n) if self._resample else self._rows.copy()
         return X, 1.0 * (rng.random(self.n) < expit(self.link(X)))
@@ -93,16 +94,6 @@ class Scenario:
     def link(self, X: Floats) -> Floats:
         """The true linear predictor."""
         return self.intercept + np.einsum("ij,j", X, self.slopes)
-
-
-def _read_covariates(covariates: Any) -> tuple[Floats, list[str]]:
-    if is_frame(covariates):
-        rows = len(next(iter(table_columns(covariates).values())))
-    else:
-        rows = np.shape(covariates)[0]
-    sample = read_sample(covariates, np.zeros(rows))
-    refuse_missing(matrix_masks(sample.matrix, sample.labels.coding), "Remove those rows.")
-    return sample.matrix.copy(), sample.labels.coding.names
 
 
 def _read_slopes(slopes: Any, names: list[str]) -> Floats:
