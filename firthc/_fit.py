@@ -13,6 +13,7 @@ from firthc._base.typing import Floats
 from firthc._data.sample import read_sample
 from firthc._likelihood.design import Design, build_design
 from firthc._methods import Method, resolve_method
+from firthc._methods.base import estimate_soundly
 from firthc._result.result import Result
 
 
@@ -85,7 +86,7 @@ def fit(
 def fit_design(
     design: Design, method: Method, settings: Settings, start: Floats | None = None
 ) -> Result:
-    estimate = method._estimate(design, settings, start)
+    design, estimate = estimate_soundly(method, design, settings, start)
     if estimate.status:
         message = f"The fit did not converge, so its results are NaN: {reason(estimate.status)}."
         warn(message, ConvergenceWarning)

@@ -18,7 +18,7 @@ cdef enum:
     BAD_ARGUMENT = 7    # see each function
     ALIASED = 8         # a column is constant or a combination of earlier ones
     NOT_FITTED = 9      # the workspace's last fit failed, or there was none
-    HIGHER_MAXIMUM = 10  # the search met a point above the fit; use firthc.fit for these data
+    HIGHER_MAXIMUM = 10  # a test or limit met a point above the fit, which is not the highest
 
 
 # Room for models of up to max_rows rows and max_columns columns, not counting the intercept.
@@ -36,7 +36,7 @@ cdef int fit(void* workspace, const double* X, Py_ssize_t n, int p, Py_ssize_t r
              double* penalized_loglik) noexcept nogil
 
 # Whether the last fit succeeded on a likelihood that may have other maxima, as it can with outliers
-# or complete separation. These functions use one start, and firthc.fit then tries several.
+# or complete separation. fit, test and limit follow one branch; see search_fit.
 cdef bint rugged(void* workspace) noexcept nogil
 
 # For the last fit: the likelihood-ratio statistic and p-value for params[index] == value.
@@ -45,3 +45,14 @@ cdef int test(void* workspace, int index, double value, double* statistic,
 
 # For the last fit: the lower (side -1) or upper (side 1) end of the 1 - alpha profile interval.
 cdef int limit(void* workspace, int index, double alpha, int side, double* out) noexcept nogil
+
+# As fit, test and limit, but with the search for other maxima and other branches of the profile that
+# firthc.fit makes. It costs next to nothing unless the likelihood is rugged.
+cdef int search_fit(void* workspace, const double* X, Py_ssize_t n, int p, Py_ssize_t row_stride,
+                    Py_ssize_t column_stride, const double* y, const double* weights,
+                    const double* offset, bint intercept, double tau, double* params, double* bse,
+                    double* penalized_loglik) noexcept nogil
+cdef int search_test(void* workspace, int index, double value, double* statistic,
+                     double* pvalue) noexcept nogil
+cdef int search_limit(void* workspace, int index, double alpha, int side,
+                      double* out) noexcept nogil

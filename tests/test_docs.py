@@ -15,6 +15,11 @@ def read(page):
     return page.read_text(encoding="utf-8")
 
 
+def without_iterations(text):
+    """Their number can differ by one between processors, whose first passes round differently."""
+    return re.sub(r"\d+ iterations|iterations: \d+", "iterations", text)
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(read(p))], ids=lambda p: p.name
 )
@@ -24,12 +29,13 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     namespace = {"__name__": "__main__"}
     for code, output in EXAMPLE.findall(read(page)):
         exec(compile(code, str(page), "exec"), namespace)
-        assert capsys.readouterr().out == output, code
+        assert without_iterations(capsys.readouterr().out) == without_iterations(output), code
     plt.close("all")
 
 
 def test_the_readmes_command_prints_what_the_readme_shows(run_python):
-    assert run_python(read(ROOT / "examples" / "flac.py")) in read(ROOT / "README.md")
+    printed = run_python(read(ROOT / "examples" / "flac.py"))
+    assert without_iterations(printed) in without_iterations(read(ROOT / "README.md"))
 
 
 def test_links_lead_somewhere():

@@ -1,6 +1,7 @@
 solver = [
-  'linalg', 'sweep', 'design', 'objective', 'newton', 'solver', 'profile', 'rugged', 'intercept',
-  'exposure',
+  'linalg', 'tiles', 'sweep', 'design', 'objective', 'curvature',
+  'line', 'newton', 'solver', 'profile', 'moves', 'miniature', 'branches',
+  'search', 'atlas', 'intercept', 'exposure',
 ]
 bindings = ['workspace', 'rows', 'problem', 'repeats', 'scan', 'vectors']
 

@@ -5,25 +5,34 @@ class Point:
     status: int
     iterations: int
     passes: int
+    trials: int
     value: float
     evaluated_loglik: float
     penalty: float
     peak: float
+    inflation: float
     coef: Floats
     evaluated_coef: Floats
     information: Floats
     root: Floats
     penalty_gradient: Floats
     curvature: Floats
+    rivals: Floats | None
+    rival_values: Floats
+    rugged: bool
 
 class Searches:
     answer: Floats
     status: Floats
-    rugged: Floats
     coef: Floats
-    highest_value: Floats
-    highest_coef: Floats
+    excess: float
+    failures: int
     passes: int
+    trials: int
+
+class Chart:
+    passes: int
+    trials: int
 
 class Problem:
     rows: Rows
@@ -49,6 +58,7 @@ class Problem:
         max_iter: int,
         tolerance: float,
         threads: int,
+        starts: int = 0,
         curvature: Floats | None = None,
     ) -> Point: ...
     def evaluate(self, coef: Floats, threads: int) -> Point: ...
@@ -56,8 +66,7 @@ class Problem:
     def refit_intercept(
         self, top: Point, max_iter: int, tolerance: float, threads: int
     ) -> Point: ...
-    def is_rugged(self, top: Point, threads: int) -> bool: ...
-    def constrained_maxima(
+    def tests(
         self,
         summit: Point,
         rows: Floats,
@@ -65,15 +74,24 @@ class Problem:
         max_iter: int,
         tolerance: float,
         threads: int,
-        starts: Floats | None = None,
     ) -> Searches: ...
     def limits(
         self,
         summit: Point,
         contrasts: Floats,
         sides: Floats,
-        level: float,
+        drop: float,
         max_iter: int,
         tolerance: float,
         threads: int,
+        shared: Chart | None = None,
     ) -> Searches: ...
+    def chart(
+        self,
+        summit: Point,
+        contrasts: Floats,
+        drop: float,
+        max_iter: int,
+        tolerance: float,
+        threads: int,
+    ) -> Chart | None: ...

@@ -168,9 +168,12 @@ def read_per_row(data: Any, name: str, rows: int) -> Column:
 
 def read_matrix(data: Any, name: str = "X", parse: bool = False) -> Floats:
     """Any table of numbers as float64 with NaN where missing, not copied if it is that already."""
-    if has_names(data):
+    if type(data) is np.ndarray and data.ndim == 2 and not data.dtype.names:
+        values = data
+    elif has_names(data):
         return Frame(data).numbers(parse=parse)
-    values = _as_matrix(data, name)
+    else:
+        values = _as_matrix(data, name)
     if values.dtype.kind in "biuf":
         aligned = values.dtype == np.float64 and values.flags.aligned
         return values if aligned else values.astype(float)

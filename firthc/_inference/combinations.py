@@ -10,7 +10,8 @@ from scipy.special import ndtri
 from firthc._base.errors import ConvergenceWarning, MultipleMaximaWarning, listing, warn
 from firthc._base.status import reason
 from firthc._base.typing import Floats
-from firthc._core.problem import Point
+from firthc._core.problem import Searches
+from firthc._inference.fitted import Fitted
 from firthc._likelihood.surface import Surface
 from firthc._methods import Estimate
 
@@ -39,38 +40,34 @@ def ratio_statistics(estimate: Estimate, rows: Floats, values: Floats, names: De
     """For each i, the likelihood-ratio statistic for rows[i] @ theta == values[i]."""
     if estimate.status or not len(rows):
         return np.full(len(rows), np.nan)
-    top = estimate.surface.top
-    statistics, status = estimate.surface.statistics(rows, values)
-    _warn_if_surpassed(estimate.surface, top)
-    _warn_of_failures("likelihood-ratio test", status, names)
-    return statistics
+    excess, found = estimate.surface.excess, estimate.surface.tests(rows, values)
+    _report(found, estimate.surface, excess, "likelihood-ratio test", names)
+    return found.answer
 
 
-def profile_limits(estimate: Estimate, contrasts: Floats, alpha: float, names: Describe) -> Floats:
-    if estimate.status or not len(contrasts):
+def profile_limits(fitted: Fitted, contrasts: Floats, alpha: float, names: Describe) -> Floats:
+    if fitted.estimate.status or not len(contrasts):
         return np.full((len(contrasts), 2), np.nan)
-    top = estimate.surface.top
-    limits, status = estimate.surface.limits(contrasts, alpha)
-    _warn_if_surpassed(estimate.surface, top)
-    _warn_of_failures("profile limit", status, names)
-    return limits
+    surface = fitted.estimate.surface
+    excess, sides = surface.excess, np.array((-1.0, 1.0) * len(contrasts))
+    found = surface.limits(contrasts.repeat(2, axis=0), sides, alpha, fitted.design.basis)
+    _report(found, surface, excess, "profile limit", lambda at: names(np.unique(at // 2)))
+    return found.answer.reshape(-1, 2)
 
 
-def _warn_if_surpassed(surface: Surface, former_top: Point) -> None:
-    if surface.top is not former_top:
+def _report(
+    found: Searches, surface: Surface, former_excess: float, what: str, names: Describe
+) -> None:
+    if found.excess or surface.excess > former_excess:
         warn(
             "The penalised likelihood has several maxima, and one is higher than this fit's by "
-            f"{surface.top.value - former_top.value:.3g}. Tests and limits now refer to that one, "
-            "but the estimates do not. Fit again with a larger n_starts=, such as 20.",
+            f"{surface.excess:.3g}. The tests and limits that found it refer to that one, but the "
+            "estimates do not. Fit again with a larger n_starts=, such as 200.",
             MultipleMaximaWarning,
         )
-
-
-def _warn_of_failures(what: str, status: Floats, names: Describe) -> None:
-    if np.count_nonzero(status):
-        status = status.reshape(len(status), -1).max(axis=1)
-        failed = np.flatnonzero(status)
+    if found.failures:
+        failed = np.flatnonzero(found.status)
         warn(
-            f"A {what} is NaN for {listing(names(failed))}: {reason(status[failed[0]])}.",
+            f"A {what} is NaN for {listing(names(failed))}: {reason(found.status[failed[0]])}.",
             ConvergenceWarning,
         )

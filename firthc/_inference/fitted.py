@@ -71,10 +71,8 @@ class Fitted:
     @cached_property
     def places(self) -> Integers:
         """Each coefficient's place; -1 if it is aliased."""
-        places = np.arange(self.design.width)
-        if len(self.design.kept) < len(places):
-            places[:] = -1
-            places[self.design.kept] = range(len(self.design.kept))
+        places = np.full(self.design.width, -1)
+        places[self.design.kept] = range(len(self.design.kept))
         return places
 
     @property
@@ -86,9 +84,9 @@ class Fitted:
         """For each coefficient. An intercept has the first place."""
         return self.places >= int(self.method._refits_intercept)
 
-    def contrasts(self, positions: Integers) -> Floats:
-        """The chosen coefficients as combinations of the working ones."""
-        return self.design.basis[self.places[positions]]
+    def contrasts(self, positions: Integers | None) -> Floats:
+        """The chosen coefficients as combinations of the working ones. None is all that are kept."""
+        return self.design.basis if positions is None else self.design.basis[self.places[positions]]
 
     def positions(self, params: Any) -> Integers:
         """From a name or position, or several; None is all."""
@@ -110,9 +108,11 @@ class Fitted:
                 )
         return np.array(positions, dtype=int)
 
-    def describe(self, positions: Integers) -> Callable[[np.ndarray], list[str]]:
+    def describe(self, positions: Integers | None) -> Callable[[np.ndarray], list[str]]:
         """Names some of the positions, for a warning."""
-        return lambda some: [self.names[j] for j in positions[some]]
+        return lambda some: [
+            self.names[j] for j in (some if positions is None else positions[some])
+        ]
 
     def kind(self, kind: str | None, cov: str | None = None, resampling: bool = False) -> str:
         """The kind of inference that the arguments ask for."""
@@ -126,21 +126,26 @@ class Fitted:
     def test_kind(self, interval_kind: str) -> str:
         return interval_kind if interval_kind in LIKELIHOOD_KINDS else self.method._kind
 
-    def remembered(
-        self, key: Any, positions: Integers, compute: Any, shape: tuple[int, ...] = ()
+    def profiled(
+        self,
+        key: Any,
+        positions: Integers | None,
+        compute: Callable[[Integers | None], Floats],
+        otherwise: Callable[[], Floats],
     ) -> Floats:
-        """Values for each position, of which `compute` supplies the ones not yet known.
-
-        They are kept only for as long as the known maxima stay the same.
+        """For each position, or for all: what `compute` gives, which is kept under the key. The
+        coefficients that have no profile get theirs from `otherwise`, which gives every one's.
         """
-        surface, count = self.estimate.surface, self.design.width
-        while True:
-            version = len(surface.maxima)
-            values, known = self.known.setdefault(
-                (key, version), (np.empty((count, *shape)), np.zeros(count, bool))
-            )
-            if len(needed := positions[~known[positions]]):
-                values[needed] = compute(needed)
-                known[needed] = True
-            if version == len(surface.maxima):
-                return values[positions]
+        width = self.design.width
+        if key not in self.known:
+            usual = len(self.design.kept) == width and not self.method._refits_intercept
+            if usual and positions is None:
+                self.known[key] = compute(None), None
+            else:
+                self.known[key] = otherwise(), ~self.has_profile
+        values, known = self.known[key]
+        if known is not None:
+            wanted = np.arange(width) if positions is None else positions
+            if len(needed := wanted[~known[wanted]]):
+                values[needed], known[needed] = compute(needed), True
+        return values.copy() if positions is None else values[positions]

@@ -14,23 +14,21 @@ from firthc._inference.fitted import Fitted
 from firthc._inference.pvalues import HypothesisTest
 
 
-def zero_statistics(fitted: Fitted, positions: Integers) -> Floats:
-    """The likelihood-ratio statistic for each of the chosen coefficients being zero."""
+def zero_statistics(fitted: Fitted, positions: Integers | None = None) -> Floats:
+    """The likelihood-ratio statistic for each of the chosen coefficients being zero, by default for
+    all. One that has no profile gets Wald's."""
 
-    def compute(needed: Integers) -> Floats:
-        rows, zeros = fitted.contrasts(needed)[:, None], np.zeros((len(needed), 1))
+    def compute(needed: Integers | None) -> Floats:
+        rows = fitted.contrasts(needed)[:, None]
+        zeros = np.zeros((len(rows), 1))
         return ratio_statistics(fitted.estimate, rows, zeros, fitted.describe(needed))
 
-    return fitted.remembered("statistics", positions, compute)
+    return fitted.profiled("zero", positions, compute, lambda: (fitted.params / fitted.bse) ** 2)
 
 
 def coefficient_statistics(fitted: Fitted, kind: str, errors: Floats) -> Floats:
-    """For every coefficient being zero. One that has no profile gets Wald's."""
-    statistics = (fitted.params / errors) ** 2
-    if kind == "profile":
-        positions = fitted.has_profile.nonzero()[0]
-        statistics[positions] = zero_statistics(fitted, positions)
-    return statistics
+    """For every coefficient being zero."""
+    return zero_statistics(fitted) if kind == "profile" else (fitted.params / errors) ** 2
 
 
 def test_coefficients(

@@ -40,19 +40,21 @@ def coefficient_limits(
     n_resamples: int = N_RESAMPLES,
     seed: int = 0,
 ) -> Floats:
-    def compute(needed: Integers) -> Floats:
-        contrasts = fitted.contrasts(needed)
-        return profile_limits(fitted.estimate, contrasts, alpha, fitted.describe(needed))
+    def compute(needed: Integers | None) -> Floats:
+        return profile_limits(fitted, fitted.contrasts(needed), alpha, fitted.describe(needed))
+
+    def wald() -> Floats:
+        return wald_limits(fitted.params, standard_errors(fitted, cov, groups), alpha)
 
     check_alpha(alpha)
-    positions, kind = fitted.positions(params), fitted.kind(kind, cov, resampling=True)
+    kind = fitted.kind(kind, cov, resampling=True)
+    if kind == "profile" and groups is None:
+        positions = None if params is None else fitted.positions(params)
+        return fitted.profiled(float(alpha), positions, compute, wald)
+    positions = fitted.positions(params)
     if kind in RESAMPLING_KINDS:
         return resample(fitted, kind, n_resamples, seed).conf_int(alpha)[positions]
-    limits = wald_limits(fitted.params, standard_errors(fitted, cov, groups), alpha)[positions]
-    if kind == "profile":
-        profiled = fitted.has_profile[positions]
-        limits[profiled] = fitted.remembered(float(alpha), positions[profiled], compute, (2,))
-    return limits
+    return wald()[positions]
 
 
 def profile_curve(fitted: Fitted, param: str | int, values: Any) -> Profile:
@@ -73,5 +75,7 @@ def profile_curve(fitted: Fitted, param: str | int, values: Any) -> Profile:
         lambda at: [f"{name} = {v:g}" for v in values[at]],
     )
     surface = fitted.estimate.surface
-    top = surface.top.value + surface.problem.tau * fitted.design.log_det_change
+    top = (
+        surface.summit().value if fitted.converged else np.nan
+    ) + surface.problem.tau * fitted.design.log_det_change
     return Profile(name, centre, values, statistic, top - statistic / 2)

@@ -111,7 +111,7 @@ def prediction_limits(
         uncertain = np.flatnonzero(errors > 0)
         rows, row = np.unique(targets.rows()[uncertain], axis=0, return_inverse=True)
         found = profile_limits(
-            estimate,
+            fitted,
             rows,
             alpha,
             lambda at: [f"row {i}" for i in uncertain[np.isin(row.ravel(), at)]],

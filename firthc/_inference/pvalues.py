@@ -13,7 +13,7 @@ from firthc._base.typing import Floats
 
 def log_pvalues(statistics: Floats) -> Floats:
     """The log of the upper tail of chi-squared with one degree of freedom."""
-    return np.minimum(math.log(2) + log_ndtr(-np.sqrt(statistics)), 0)
+    return np.minimum(math.log(2) + log_ndtr(-np.sqrt(statistics)), 0.0)
 
 
 def log_tail(statistic: float, df: int) -> float:

@@ -15,6 +15,7 @@ from firthc._base.errors import NoEstimateError
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats
 from firthc._likelihood.design import Design
+from firthc._likelihood.rebasing import MAX_REBASES, needs_rebasing, rebased_design
 from firthc._likelihood.surface import Surface
 
 
@@ -33,12 +34,10 @@ class Estimate:
 
     @classmethod
     def at_top(cls, surface: Surface, design: Design) -> Estimate:
-        top = surface.maxima[0]
+        top = surface.top
         objective = top.value + surface.problem.tau * design.log_det_change
         coef = top.coef[: len(design.kept)]
-        return cls(
-            coef, top.root, surface, objective, top.status, top.iterations, len(surface.maxima)
-        )
+        return cls(coef, top.root, surface, objective, top.status, top.iterations, surface.n_maxima)
 
 
 class Method(abc.ABC):
@@ -60,6 +59,21 @@ class Method(abc.ABC):
     def _probability(self, link: Floats, variance: Callable[[], Floats]) -> Floats:
         """Predictions from the linear predictor. `variance` computes the latter's variance."""
         return logistic(link)
+
+
+def estimate_soundly(
+    method: Method, design: Design, settings: Settings, start: Floats | None = None
+) -> tuple[Design, Estimate]:
+    """The method's estimate, and the design that it is of: in other columns, if need be."""
+    estimate = method._estimate(design, settings, start)
+    for _ in range(MAX_REBASES):
+        if not needs_rebasing(estimate.surface.problem, estimate.surface.top):
+            break
+        if start is None:  # search again from there
+            settings = settings._replace(n_starts=max(settings.n_starts, 2))
+        design, start = rebased_design(design, estimate.surface.top)
+        estimate = method._estimate(design, settings, start)
+    return design, estimate
 
 
 def logistic(link: Floats) -> Floats:

@@ -61,8 +61,8 @@ def stored_state(fitted: Fitted) -> State:
             "precision": problem.precision,
             "pseudo": problem.pseudo and _rows_state(problem.pseudo),
         },
-        "maxima": [point.coef for point in surface.maxima],
-        "surpassed": surface.surpassed,
+        "maxima": [surface.top.coef],
+        "surpassed": False,
     }
 
 
@@ -96,6 +96,6 @@ def restored(state: State) -> tuple[Design, Method, Estimate]:
     settings = Settings(**state["settings"])
     settings = settings._replace(threads=min(settings.threads, available_threads()))
     maxima = [problem.evaluate(_native(coef), settings.threads) for coef in state["maxima"]]
-    surface = Surface(problem, settings, maxima, state["surpassed"])
+    surface = Surface(problem, settings, maxima[0], False)
     method = getattr(_methods, method_name)(**options)
     return design, method, Estimate(surface=surface, **state["estimate"])

@@ -64,7 +64,6 @@ def coefficient_table(
 ) -> Table:
     errors = standard_errors(fitted, cov, groups)
     test_kind = fitted.test_kind(fitted.kind(kind, cov, resampling=True))
-    coefficient_statistics(fitted, test_kind, errors)  # which may find a higher maximum
     lower, upper = coefficient_limits(fitted, alpha, kind, None, cov, groups).T
     statistics = coefficient_statistics(fitted, test_kind, errors)
     log_p = log_pvalues(statistics)
@@ -140,8 +139,8 @@ def _fit_notes(fitted: Fitted) -> list[str]:
         notes.append("With an infinite penalty, every slope is zero.")
     if fitted.method._caveat:
         notes.append(fitted.method._caveat)
-    if estimate.surface.surpassed:
-        notes.append("A higher maximum exists: fit again with a larger n_starts=, such as 20.")
+    if estimate.surface.excess:
+        notes.append("A higher maximum exists: fit again with a larger n_starts=, such as 200.")
     elif estimate.n_maxima > 1:
         notes.append(f"This is the highest of {estimate.n_maxima} maxima that were found.")
     if estimate.status:

@@ -15,6 +15,8 @@ from firthc._core.vectors import total
 from firthc._data.sample import read_sample
 from firthc._likelihood.design import Design, build_design
 from firthc._likelihood.surface import Surface
+from firthc._likelihood.rebasing import needs_rebasing
+from firthc._methods.base import estimate_soundly
 from firthc._methods.firth import FIRTH
 from firthc._scan.table import failure
 
@@ -43,13 +45,12 @@ class DirectModel:
         if design.kept[-1] < design.width - 1:
             return failure(y, "aliased" if np.ptp(matrix[:, -1]) else "constant_exposure")
         problem = Problem(design.rows, TAU)
-        surface = Surface.climb(problem, design.start, Settings(), curvature=curvature)
-        smooth = not (surface.top.status or problem.is_rugged(surface.top, 1))
-        if not smooth:
+        surface = Surface.climb(problem, design.start, Settings(), True, curvature)
+        if surface.top.status or surface.top.rugged or needs_rebasing(problem, surface.top):
             # Which branches are found can depend on the path, so take exactly that of `fit`.
-            design = _design(matrix, y)
-            surface = FIRTH._estimate(design, Settings(), None).surface
-        return _infer(design, surface, y, self._alpha, smooth)
+            design, estimate = estimate_soundly(FIRTH, _design(matrix, y), Settings())
+            surface = estimate.surface
+        return _infer(design, surface, y, self._alpha)
 
     def _with_outcome(self, y: Floats) -> tuple[Design, Floats]:
         """The design that all complete outcomes share, and a guess at the penalty's curvature."""
@@ -72,18 +73,15 @@ def _design(matrix: Floats, y: Floats) -> Design:
     return build_design(read_sample(matrix, y), True, 1)
 
 
-def _infer(
-    design: Design, surface: Surface, y: Floats, alpha: float | None, smooth: bool
-) -> list[float]:
-    if surface.top.status:
+def _infer(design: Design, surface: Surface, y: Floats, alpha: float | None) -> list[float]:
+    top, contrast, limits = surface.top, design.basis[-1:], np.full(2, math.nan)
+    if top.status:
         return failure(y, "not_converged")
-    contrast, top, limits = design.basis[-1:], None, np.full((1, 2), math.nan)
-    while top is not surface.top:  # until no search meets a higher maximum
-        top = surface.top
-        (statistic,), _ = surface.statistics(contrast[None], np.zeros((1, 1)), smooth and not alpha)
-        if alpha:
-            limits = surface.limits(contrast, alpha)[0]
-    if np.isnan(statistic) or (alpha and np.isnan(limits).any()):
+    (statistic,) = surface.tests(contrast[None], np.zeros((1, 1)), not (alpha or top.rugged)).answer
+    if alpha:
+        sides = np.array([-1.0, 1.0])
+        limits = surface.limits(contrast.repeat(2, axis=0), sides, alpha, design.basis).answer
+    if np.isnan(statistic) or (alpha and np.isnan(limits).any()) or surface.excess:
         return failure(y, "not_converged")
     params, errors = report(design.basis, top.coef, top.root)
-    return [len(y), total(y), params[-1], errors[-1], statistic, *limits[0], 0]
+    return [len(y), total(y), params[-1], errors[-1], statistic, *limits, 0]

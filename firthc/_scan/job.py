@@ -42,7 +42,6 @@ class _Baseline:
 
     top: Point
     curvature: Floats
-    several_maxima: bool
 
 
 @dataclass(eq=False, repr=False)
@@ -159,8 +158,8 @@ class Job:
     def _fit_baseline(self, rows: Rows, start: Floats) -> _Baseline:
         settings = Settings(tol=TOL if self.approx else START_TOL)
         surface = Surface.climb(Problem(rows, TAU), start, settings, explore=True)
-        summit = surface.top if surface.top.status or self.approx else surface.summits()[0]
-        return _Baseline(surface.top, summit.curvature, len(surface.maxima) > 1)
+        summit = surface.top if surface.top.status or self.approx else surface.summit()
+        return _Baseline(surface.top, summit.curvature)
 
     def _scan(
         self,
@@ -187,7 +186,7 @@ class Job:
             tolerance=TOL,
             threads=threads,
         )
-        if baseline.top.status or (baseline.several_maxima and not self.approx):
+        if baseline.top.status:
             results[results[:, -1] == 0, -1] = NEEDS_OWN_DESIGN
         return results
 

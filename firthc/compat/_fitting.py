@@ -15,6 +15,7 @@ from firthc._base.typing import Floats
 from firthc._data.coding import FrameCoding
 from firthc._data.sample import read_sample
 from firthc._likelihood.design import Design, build_design
+from firthc._methods.base import estimate_soundly
 from firthc._methods.firth import FIRTH, Firth
 from firthc._result.result import Result
 
@@ -47,7 +48,7 @@ def fit_firth(design: Design, tau: float = 0.5) -> Result:
     settings = Settings(threads=available_threads())
     method = Firth(tau)
     try:
-        estimate = method._estimate(design, settings, None)
+        design, estimate = estimate_soundly(method, design, settings)
         problem = estimate.status and f"The fit did not converge: {reason(estimate.status)}."
     except SeparationError as error:
         estimate = FIRTH._estimate(design, settings, None)

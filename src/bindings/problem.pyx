@@ -4,14 +4,17 @@ cimport numpy as cnp
 from libc.math cimport NAN
 
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
+from firthc._core.atlas cimport WIDEST_ATLAS, Atlas, chart, lay_out_atlas, limit_by_atlas
+from firthc._core.branches cimport Peaks
+from firthc._core.curvature cimport begin_curvature
 from firthc._core.intercept cimport refit_intercept
 from firthc._core.linalg cimport add_scaled, clear, copy
-from firthc._core.native cimport MAX_THREADS, OK, SLACK, Status, run_tasks, take
-from firthc._core.objective cimport Model, begin_curvature, firth_model, hat_diagonal
-from firthc._core.profile cimport Summit, constrained_maximum, find_limit, set_out
+from firthc._core.native cimport MAX_THREADS, OK, SLACK, TILE, Status, run_tasks, take
+from firthc._core.objective cimport Model, firth_model, hat_diagonal
+from firthc._core.profile cimport Summit, set_out
 from firthc._core.rows cimport Rows
-from firthc._core.rugged cimport critical_q, is_rugged
-from firthc._core.solver cimport Solver, begin, estimate_curvature, fit, go_to, lay_out_solver
+from firthc._core.search cimport Goal, Landscape, Search, climb, lay_out_search, limit, test
+from firthc._core.solver cimport Solver, begin, estimate_curvature, go_to
 from firthc._core.sweep cimport interrupted
 from firthc._core.workspace cimport Workspace
 
@@ -24,26 +27,39 @@ cnp.import_array()
 # the searches and answers Ctrl-C sooner.
 cdef double WORK_PER_THREAD = 3e6
 cdef double LONG_SWEEP = 5e8
+# About how many times as many passes a search takes on a rugged likelihood.
+cdef int RUGGED_WORK = 30
 # From this many coefficients, the passes that `with_frozen_q` saves outweigh its dearer sweeps.
 cdef int WORTH_FREEZING_Q = 24
+# Up to this mean variance inflation, a change in I that is formed in single precision errs in
+# log det I by less than a tenth of the default tolerance.
+cdef double ANCHOR_INFLATION = 3
 
 
 cdef class Point:
     """Where a fit or an evaluation ended. Its covariance is root' root.
 
     A fit's last step is too short to check, so its matrices are those at `evaluated_coef`.
+    `rivals` has a row for each lower maximum that is known, or is None.
     """
 
-    cdef readonly int status, iterations, passes
-    cdef readonly double value, evaluated_loglik, penalty, peak
+    cdef readonly int status, iterations, passes, trials
+    cdef readonly double value, evaluated_loglik, penalty, peak, inflation
     cdef readonly object coef, evaluated_coef, information, root, penalty_gradient, curvature
-    cdef object q, remainder
+    cdef public object rivals, rival_values
+    cdef public bint rugged
+    cdef object q, remainder, variance
 
-    cdef Summit summit(self, Py_ssize_t n, int size) except *:
-        return Summit(doubles(self.coef, size), self.value, self.penalty,
-                      doubles(self.information, size * size), data_of(self.curvature),
-                      data_of(self.penalty_gradient), self.peak,
-                      doubles(self.q, n), doubles(self.remainder, size * size))
+    cdef Landscape landscape(self, Py_ssize_t n, int size) except *:
+        cdef int count = 0 if self.rivals is None else len(self.rivals)
+        return Landscape(
+            Summit(doubles(self.coef, size), self.value, self.penalty,
+                   doubles(self.information, size * size), data_of(self.curvature), NULL,
+                   data_of(self.penalty_gradient), self.peak, self.inflation,
+                   doubles(self.q, n), doubles(self.remainder, size * size),
+                   doubles(self.variance, n)),
+            Peaks(count, doubles(self.rivals, count * size), doubles(self.rival_values, count)),
+            self.rugged)
 
 
 cdef Point snapshot(const Solver* solver, Status status):
@@ -51,7 +67,7 @@ cdef Point snapshot(const Solver* solver, Status status):
     cdef Point point = Point.__new__(Point)
     point.status, point.iterations, point.passes = status, solver.iterations, solver.passes
     point.value, point.peak = solver.point.value if status == OK else NAN, solver.point.peak
-    point.penalty = solver.point.penalty
+    point.penalty, point.inflation = solver.point.penalty, solver.point.inflation
     point.evaluated_loglik = solver.point.value - point.penalty
     point.coef = point.evaluated_coef = new_vector(size, solver.point.coef)
     point.information = new_matrix(size, size, solver.point.information)
@@ -62,53 +78,62 @@ cdef Point snapshot(const Solver* solver, Status status):
 
 
 cdef class Searches:
-    """One entry for each search: its answer (NaN on failure) and status, where it ended, and the
-    highest point that it met. For a limit, also whether the likelihood is rugged there.
+    """For each test or limit: its answer (NaN on failure), its status, and where it ended.
+
+    `excess` is the most by which one of them met a maximum above the summit.
     """
 
-    cdef readonly object answer, status, rugged, coef, highest_value, highest_coef
-    cdef readonly int passes
+    cdef readonly object answer, status, coef
+    cdef public double excess
+    cdef public int failures
+    cdef readonly int passes, trials
+
+
+cdef class Chart:
+    """Every coefficient's limits at one level, with what they have learnt from each other."""
+
+    cdef Atlas atlas
+    cdef Workspace memory
+    cdef object contrasts
+    cdef readonly int passes, trials
 
 
 cdef struct Batch:
-    Solver* solvers
-    Summit summit
+    Search* searches
+    Landscape landscape
     double tolerance
     const double* rows
     const double* values    # the constraints' values, or each limit's side
-    const double* starts    # may be NULL
     int constraints         # per search; zero for limits
-    double level
+    double drop
+    const Atlas* atlas      # may be NULL
     double* answer
     double* status
-    double* rugged
     double* coef
-    double* highest_value
-    double* highest_coef
+    double* excess          # per thread
 
 
 cdef void search_task(void* context, Py_ssize_t index, int thread) noexcept nogil:
     cdef Batch* batch = <Batch*>context
-    # A private copy, so that threads do not write to a shared cache line.
-    cdef Solver solver = batch.solvers[thread]
-    cdef int size = solver.model.size, count = batch.constraints
-    cdef Status status
-    if interrupted(&solver.sweeper, 0):
+    cdef Search* search = &batch.searches[thread]
+    cdef int size = search.solver.model.size, count = batch.constraints
+    cdef Goal goal
+    if interrupted(&search.solver.sweeper, 0):
         return
     if count:
-        status = constrained_maximum(
-            &solver, &batch.summit, batch.starts + index * size if batch.starts else NULL,
-            batch.rows + index * count * size, batch.values + index * count, count, batch.tolerance)
-        batch.answer[index] = solver.point.value if status == OK else NAN
+        batch.status[index] = <int>test(
+            search, &batch.landscape, batch.rows + index * count * size,
+            batch.values + index * count, count, batch.tolerance, batch.answer + index)
+    elif batch.atlas:
+        batch.status[index] = <int>limit_by_atlas(
+            search, &batch.landscape, batch.atlas, batch.rows + index * size,
+            <int>batch.values[index], batch.tolerance, batch.answer + index)
     else:
-        status = find_limit(&solver, &batch.summit, batch.rows + index * size, batch.level,
-                            <int>batch.values[index], batch.tolerance, batch.answer + index)
-    batch.status[index] = <int>status
-    batch.rugged[index] = not count and status == OK and is_rugged(&solver, True)
-    batch.highest_value[index] = solver.highest_value
-    copy(solver.point.coef, size, batch.coef + index * size)
-    copy(solver.highest, size, batch.highest_coef + index * size)
-    batch.solvers[thread].passes = solver.passes
+        goal = Goal(&batch.landscape, batch.rows + index * size, batch.drop,
+                    <int>batch.values[index], batch.tolerance, NULL, 0)
+        batch.status[index] = <int>limit(search, &goal, batch.answer + index)
+    batch.excess[thread] = max(batch.excess[thread], search.excess)
+    copy(search.best, size, batch.coef + index * size)
 
 
 cdef class Problem:
@@ -150,58 +175,71 @@ cdef class Problem:
     def size(self):
         return self.model.size
 
-    cdef Workspace open(self, Solver** solvers, int count, int threads, int max_iter):
-        """Set up `count` solvers, each sweeping with up to `threads` threads."""
+    cdef Workspace open(self, Search** searches, int count, int threads, int max_iter):
+        """Set up `count` searches, each sweeping with up to `threads` threads."""
         cdef Workspace workspace = Workspace.__new__(Workspace)
-        cdef Solver unplaced
-        cdef Solver* solver
+        cdef Search unplaced
+        cdef Search* search
         cdef int index
         for placed in range(2):
             if placed:
                 workspace.open(self.model.size)
-            solvers[0] = <Solver*>take(&workspace.arena, count * sizeof(Solver) // sizeof(double))
+            searches[0] = <Search*>take(&workspace.arena, count * sizeof(Search) // sizeof(double))
             for index in range(count):
-                solver = solvers[0] + index if placed else &unplaced
-                lay_out_solver(solver, &workspace.arena, self.model.data.n, self.model.size,
+                search = searches[0] + index if placed else &unplaced
+                lay_out_search(search, &workspace.arena, self.model.data.n, self.model.size,
                                self.model.tau != 0, threads)
-                solver.model, solver.max_iter = self.model, max_iter
-                workspace.attach(&solver.sweeper, index == 0)
+                search.solver.model, search.solver.max_iter = self.model, max_iter
+                workspace.attach(&search.solver.sweeper, index == 0)
         return workspace
 
-    def fit(self, start, int max_iter, double tolerance, int threads, curvature=None):
-        """Climb from `start` to a local maximum, with any guess at the penalty's curvature."""
-        cdef const double* guess = doubles(curvature, self.model.size * self.model.size)
-        cdef const double* coef = doubles(start, self.model.size)
-        cdef Solver* solver
+    def fit(self, start, int max_iter, double tolerance, int threads, int starts=0, curvature=None):
+        """Climb from `start` to a local maximum, with any guess at the penalty's curvature.
+
+        With `starts` at 1, go on to the highest maximum if there are signs of several. With more,
+        try at least that many starts.
+        """
+        cdef int size = self.model.size
+        cdef const double* guess = doubles(curvature, size * size)
+        cdef const double* coef = doubles(start, size)
+        cdef Search* search
         cdef Status status
-        cdef Workspace workspace = self.open(&solver, 1, threads, max_iter)
+        cdef Workspace workspace = self.open(&search, 1, threads, max_iter)
         with nogil:
-            status = fit(solver, coef, guess, tolerance)
+            status = climb(search, coef, guess, tolerance, starts)
         workspace.close()
+        cdef const Solver* solver = &search.solver
+        cdef const Peaks* rivals = &search.own.rivals
         cdef Point top = snapshot(solver, status)
+        top.trials, top.rugged = search.explorer.trials, search.own.rugged
         if status == OK:
             top.evaluated_loglik -= solver.decrement ** 2 / 2
-            top.evaluated_coef = new_vector(self.model.size, solver.point.coef)
-            add_scaled(-1, solver.step, self.model.size, data_of(top.evaluated_coef))
+            top.evaluated_coef = new_vector(size, solver.point.coef)
+            add_scaled(-1, solver.step, size, data_of(top.evaluated_coef))
+        if rivals.count:
+            top.rivals = new_matrix(rivals.count, size, rivals.coef)
+            top.rival_values = new_vector(rivals.count, rivals.value)
         return top
 
     def evaluate(self, coef, int threads):
         """The model at `coef`."""
         cdef const double* values = doubles(coef, self.model.size)
-        cdef Solver* solver
+        cdef Search* search
         cdef Status status
-        cdef Workspace workspace = self.open(&solver, 1, threads, 0)
+        cdef Workspace workspace = self.open(&search, 1, threads, 0)
         with nogil:
-            begin(solver, NULL)
-            status = go_to(solver, values)
+            begin(&search.solver, NULL)
+            status = go_to(&search.solver, values)
         workspace.close()
-        return snapshot(solver, status)
+        return snapshot(&search.solver, status)
 
     cdef Workspace open_at(self, Solver** solver, Point top, int threads):
         cdef int size = self.model.size
-        cdef Summit summit = top.summit(self.model.data.n, size)
-        cdef Workspace workspace = self.open(solver, 1, threads, 0)
-        set_out(solver[0], &summit)
+        cdef Landscape landscape = top.landscape(self.model.data.n, size)
+        cdef Search* search
+        cdef Workspace workspace = self.open(&search, 1, threads, 0)
+        solver[0] = &search.solver
+        set_out(solver[0], &landscape.top)
         copy(data_of(top.root), size * size, solver[0].point.root)
         return workspace
 
@@ -216,14 +254,23 @@ cdef class Problem:
         cdef double* q_data = data_of(q)
         cdef Workspace workspace = self.open_at(&solver, top, threads)
         with nogil:
+            hat_diagonal(&solver.model.data, NULL, solver.point.root, &solver.sweeper, solver.point.q)
+            clear(solver.point.q + solver.model.data.n, TILE)
             estimate_curvature(solver, 0)
             if wide:
                 begin_curvature(&solver.model, &solver.point, &solver.sweeper, 0, solver.bound)
-                hat_diagonal(&solver.model.data, NULL, solver.point.root, &solver.sweeper, q_data)
+                copy(solver.point.q, solver.model.data.n, q_data)
         workspace.close()
         cdef Point summit = snapshot(solver, OK)
+        summit.rivals, summit.rival_values = top.rivals, top.rival_values
+        summit.rugged = top.rugged
         if wide:
             summit.q = q
+            if top.inflation < ANCHOR_INFLATION * size and top.peak < 2:
+                decay = np.exp(-abs(self.rows.link(top.evaluated_coef, threads)))
+                summit.variance = decay / (1 + decay) ** 2
+                if self.rows.weights is not None:
+                    summit.variance *= self.rows.weights
             summit.remainder = new_vector(size * size + SLACK, solver.curvature)[:size * size]
             add_scaled(-1, solver.bound, size * size, data_of(summit.remainder))
         return summit
@@ -239,62 +286,83 @@ cdef class Problem:
         workspace.close()
         return snapshot(solver, status)
 
-    def is_rugged(self, Point top not None, int threads):
-        """Whether there may be other maxima beside this one."""
-        if not self.model.tau or top.peak < critical_q(self.model.tau):
-            return False
-        cdef Solver* solver
-        cdef bint rugged
-        cdef Workspace workspace = self.open_at(&solver, top, threads)
-        with nogil:
-            rugged = is_rugged(solver, False)
-        workspace.close()
-        return rugged
-
-    def constrained_maxima(self, Point summit not None, rows, values, int max_iter,
-                           double tolerance, int threads, starts=None):
-        """For each i, the highest value with rows[i] @ theta == values[i], setting out from the
-        summit or from starts[i].
-        """
+    def tests(self, Point summit not None, rows, values, int max_iter, double tolerance,
+              int threads):
+        """For each i, the likelihood-ratio statistic for rows[i] @ theta == values[i]."""
         cdef Batch batch
         count, batch.constraints = values.shape
+        batch.atlas = NULL
         batch.rows = doubles(rows, values.size * self.model.size)
         batch.values = doubles(values, values.size)
-        batch.starts = doubles(starts, count * self.model.size)
         return self.search(&batch, count, summit, max_iter, tolerance, threads)
 
-    def limits(self, Point summit not None, contrasts, sides, double level, int max_iter,
-               double tolerance, int threads):
-        """For each i, the contrasts[i] @ theta at which the profile falls to `level`, on side
+    def limits(self, Point summit not None, contrasts, sides, double drop, int max_iter,
+               double tolerance, int threads, Chart shared=None):
+        """For each i, the contrasts[i] @ theta at which the profile has fallen by `drop`, on side
         sides[i] (-1 or 1) of the summit.
         """
         cdef Batch batch
-        batch.constraints, batch.level = 0, level
+        batch.constraints, batch.drop = 0, drop
+        batch.atlas = NULL if shared is None else &shared.atlas
         batch.rows = doubles(contrasts, len(sides) * self.model.size)
         batch.values = doubles(sides, len(sides))
         return self.search(&batch, len(sides), summit, max_iter, tolerance, threads)
 
+    def chart(self, Point summit not None, contrasts, double drop, int max_iter, double tolerance,
+              int threads):
+        """For `limits`, with a contrast for each coefficient. None unless the summit is rugged."""
+        cdef int index, size = self.model.size
+        if not summit.rugged or size > WIDEST_ATLAS:
+            return None
+        cdef Chart shared = Chart.__new__(Chart)
+        shared.memory, shared.contrasts = Workspace.__new__(Workspace), contrasts
+        for placed in range(2):
+            if placed:
+                shared.memory.open(0)
+            lay_out_atlas(&shared.atlas, &shared.memory.arena, size)
+        shared.atlas.drop, shared.atlas.contrasts = drop, doubles(contrasts, size * size)
+        cdef Landscape landscape = summit.landscape(self.model.data.n, size)
+        cdef int workers = self.workers(2 * size, threads, True)
+        cdef Search* searches
+        cdef Workspace workspace = self.open(&searches, workers, threads // workers, max_iter)
+        with nogil:
+            chart(&shared.atlas, searches, workers, &landscape, tolerance)
+        workspace.close()
+        for index in range(workers):
+            shared.passes += searches[index].solver.passes
+            shared.trials += searches[index].explorer.trials
+        return shared
+
+    cdef int workers(self, Py_ssize_t count, int threads, bint rugged) noexcept:
+        """How many of the threads should each take whole searches."""
+        cdef double work = self.model.data.n * (self.model.size + 8.0) ** 2
+        if work > LONG_SWEEP:
+            return 1
+        work *= count * (RUGGED_WORK if rugged else 1)
+        return <int>max(1.0, min(<double>min(threads, count, <int>MAX_THREADS),
+                                 work / WORK_PER_THREAD))
+
     cdef Searches search(self, Batch* batch, Py_ssize_t count, Point summit, int max_iter,
                          double tolerance, int threads):
         cdef int index, size = self.model.size
-        cdef double work = self.model.data.n * (size + 8.0) * (size + 8.0)
-        cdef int workers = 1 if work > LONG_SWEEP else <int>max(1.0, min(
-            <double>min(threads, count, <int>MAX_THREADS), work * count / WORK_PER_THREAD))
+        cdef int workers = self.workers(count, threads, summit.rugged)
+        cdef double[MAX_THREADS] excess
         cdef Searches found = Searches.__new__(Searches)
         found.answer, found.status = new_vector(count, NULL), new_vector(count, NULL)
-        found.highest_value, found.rugged = new_vector(count, NULL), new_vector(count, NULL)
         found.coef = new_matrix(count, size, NULL)
-        found.highest_coef = new_matrix(count, size, NULL)
-        batch.summit, batch.tolerance = summit.summit(self.model.data.n, size), tolerance
+        batch.landscape, batch.tolerance = summit.landscape(self.model.data.n, size), tolerance
         batch.answer, batch.status = data_of(found.answer), data_of(found.status)
-        batch.coef, batch.highest_coef = data_of(found.coef), data_of(found.highest_coef)
-        batch.highest_value, batch.rugged = data_of(found.highest_value), data_of(found.rugged)
-        cdef Workspace workspace = self.open(&batch.solvers, workers, threads // workers, max_iter)
+        batch.coef, batch.excess = data_of(found.coef), excess
+        cdef Workspace workspace = self.open(&batch.searches, workers, threads // workers, max_iter)
         for index in range(workers):
-            clear(batch.solvers[index].highest, size)
+            excess[index] = 0
         with nogil:
             run_tasks(search_task, batch, count, workers)
         workspace.close()
         for index in range(workers):
-            found.passes += batch.solvers[index].passes
+            found.passes += batch.searches[index].solver.passes
+            found.trials += batch.searches[index].explorer.trials
+            found.excess = max(found.excess, excess[index])
+        for index in range(count):
+            found.failures += batch.status[index] != 0
         return found

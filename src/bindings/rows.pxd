@@ -1,6 +1,6 @@
-from firthc._core.sweep cimport Rows as RowsData
+from firthc._core.tiles cimport Rows as RowsData
 
 
 cdef class Rows:
     cdef RowsData data
-    cdef readonly object tiles, y, weights, offset
+    cdef readonly object tiles, rough_tiles, y, weights, offset

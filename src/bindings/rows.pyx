@@ -7,7 +7,10 @@ from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
 from firthc._core.native cimport SLACK, TILE, Status
 from firthc._core.objective cimport hat_diagonal, linear_predictor
 from firthc._core.sweep cimport Sweeper, lay_out_sweeper
+from firthc._core.tiles cimport dense_rows, has_rough_copy
 from firthc._core.workspace cimport Workspace
+
+import numpy as np
 
 cnp.import_array()
 
@@ -16,9 +19,8 @@ cdef Py_ssize_t tiles_size(Py_ssize_t n, int k) noexcept:
     return (n + TILE - 1) // TILE * TILE * k
 
 
-cdef cnp.ndarray new_tiles(Py_ssize_t n, int k):
-    """Room for tiles, starting on a cache line."""
-    cdef Py_ssize_t size = tiles_size(n, k)
+cdef cnp.ndarray new_tiles(Py_ssize_t size):
+    """Room for so many doubles, starting on a cache line."""
     cdef cnp.ndarray memory = new_vector(size + SLACK, NULL)
     cdef Py_ssize_t skip = SLACK - <size_t>data_of(memory) // sizeof(double) % SLACK
     return memory[skip:skip + size]
@@ -40,23 +42,30 @@ cdef Workspace open_sweeper(Sweeper* sweeper, core.Design* design, Py_ssize_t n,
 cdef class Rows:
     """Working columns with their outcome, weights and offset. Nothing may change the arrays."""
 
-    def __init__(self, tiles, int k, y, weights, offset):
+    def __init__(self, tiles, int k, y, weights, offset, rough_tiles=None):
         cdef Py_ssize_t n = len(y)
         self.tiles, self.y, self.weights, self.offset = tiles, y, weights, offset
-        self.data = RowsData(doubles(tiles, tiles_size(n, k)), n, k,
-                             doubles(y, n), doubles(weights, n), doubles(offset, n))
+        self.data = dense_rows(doubles(tiles, tiles_size(n, k)), n, k,
+                               doubles(y, n), doubles(weights, n), doubles(offset, n))
+        self.rough_tiles = rough_tiles
+        self.data.rough_tiles = <float*>doubles(rough_tiles, tiles_size(n, k) // 2)
 
     @staticmethod
     def from_matrix(matrix, y, weights=None, offset=None):
         """Take the matrix's columns as they are."""
         cdef Py_ssize_t n = len(matrix), whole = n // TILE
         cdef int k = matrix.shape[1]
-        tiles = new_tiles(n, k)
+        tiles = new_tiles(tiles_size(n, k))
         by_row = tiles.reshape(-1, k, TILE).transpose(0, 2, 1)
         by_row[:whole] = matrix[:whole * TILE].reshape(whole, TILE, k)
         by_row[whole:] = 0
         by_row[whole:, :n % TILE] = matrix[whole * TILE:]
-        return Rows(tiles, k, y, weights, offset)
+        rough = None
+        if has_rough_copy(n, k):
+            rough = new_tiles(len(tiles) // 2)
+            with np.errstate(over="ignore", under="ignore"):
+                rough.view(np.float32)[:] = tiles
+        return Rows(tiles, k, y, weights, offset, rough)
 
     @property
     def n(self):
@@ -65,6 +74,10 @@ cdef class Rows:
     @property
     def k(self):
         return self.data.k
+
+    @property
+    def is_sparse(self):
+        return self.data.tiles == NULL
 
     def matrix(self):
         """The working columns as a new n x k array."""
@@ -76,7 +89,7 @@ cdef class Rows:
 
     def replace(self, y, weights, offset):
         """The same columns with other per-row arrays."""
-        return Rows(self.tiles, self.data.k, y, weights, offset)
+        return Rows(self.tiles, self.data.k, y, weights, offset, self.rough_tiles)
 
     def first_guess(self, gram):
         """A start, for columns from `prepare` that include an intercept. `gram` is Z'WZ."""
@@ -131,7 +144,9 @@ def prepare(cnp.ndarray matrix, bint intercept, y, weights, offset, int threads)
         matrix.strides[1] // <Py_ssize_t>sizeof(double), matrix.shape[1], intercept)
     cdef Py_ssize_t n = matrix.shape[0]
     cdef int k = source.columns + intercept
-    cdef Rows rows = Rows(new_tiles(n, k), k, y, weights, offset)
+    cdef Py_ssize_t size = tiles_size(n, k)
+    rough = new_tiles(size // 2) if has_rough_copy(n, k) else None
+    cdef Rows rows = Rows(new_tiles(size), k, y, weights, offset, rough)
     cdef core.Design design
     cdef Sweeper sweeper
     cdef Status status
@@ -144,7 +159,9 @@ def prepare(cnp.ndarray matrix, bint intercept, y, weights, offset, int threads)
         return None
     if design.rows.k < k:
         k = design.rows.k
-        rows = Rows(rows.tiles[:tiles_size(n, k)], k, y, weights, offset)
+        size = tiles_size(n, k)
+        rough = None if rough is None else rough[:size // 2]
+        rows = Rows(rows.tiles[:size], k, y, weights, offset, rough)
     return (rows, [design.kept[j] for j in range(k)], new_matrix(k, k, design.basis),
             new_vector(k, design.start), core.log_det_change(&design))
 

@@ -5,18 +5,20 @@ from libc.math cimport INFINITY, NAN, isnan, log, sqrt
 from libc.stdint cimport int8_t
 
 from firthc._core.arrays cimport data_of, doubles, new_matrix
+from firthc._core.branches cimport copy_peaks, lay_out_peaks
 from firthc._core.exposure cimport (
     Baseline, Exposure, adjust, compress, covariates_given, find_carriers, lay_out_exposure,
 )
 from firthc._core.linalg cimport add_scaled, clear, copy, dot
+from firthc._core.moves cimport may_be_rugged
 from firthc._core.native cimport MAX_THREADS, OK, TILE, Arena, Status, run_tasks, take
 from firthc._core.newton cimport add_constraint
 from firthc._core.objective cimport Model, firth_model, linear_predictor
-from firthc._core.profile cimport Summit, find_limit, finish_test, lay_out_summit, remember
+from firthc._core.profile cimport finish_test, lay_out_summit, remember
 from firthc._core.rows cimport Rows
-from firthc._core.rugged cimport critical_q, is_rugged
-from firthc._core.solver cimport Solver, begin, fit, go_to, lay_out_solver, propose
-from firthc._core.sweep cimport Rows as RowsData
+from firthc._core.search cimport Goal, Landscape, Search, explore, lay_out_search, limit, raise_test
+from firthc._core.solver cimport Solver, begin, fit, go_to, propose
+from firthc._core.tiles cimport Rows as RowsData
 from firthc._core.sweep cimport interrupted
 from firthc._core.workspace cimport Workspace
 
@@ -57,8 +59,8 @@ cdef double LAST_STEP = 30
 
 
 cdef struct Worker:
-    Solver solver
-    Summit summit
+    Search search
+    Landscape landscape
     Exposure exposure
     RowsData compressed
     double* tiles           # the covariates and the exposure, or the adjusted exposure alone
@@ -132,7 +134,7 @@ cdef Model full_model(const Scan* scan, Worker* worker) noexcept nogil:
         count = min(<Py_ssize_t>TILE, rows.n - tile * TILE)
         copy(worker.exposure.values + tile * TILE, count, out + k * TILE)
     worker.has_covariates = True
-    rows.tiles, rows.k = worker.tiles, k + 1
+    rows.tiles, rows.rough_tiles, rows.k = worker.tiles, NULL, k + 1
     rows.weights = worker.exposure.weights if worker.exposure.n_missing else NULL
     return firth_model(rows, TAU)
 
@@ -143,10 +145,11 @@ cdef Model adjusted_model(const Scan* scan, Worker* worker) noexcept nogil:
     cdef RowsData rows = scan.baseline.rows
     cdef double* column = worker.compressed.tiles
     cdef Py_ssize_t i
-    linear_predictor(&rows, exposure.adjustment, &worker.solver.sweeper, column)
+    linear_predictor(&rows, exposure.adjustment, &worker.search.solver.sweeper, column)
     for i in range(rows.n):
         column[i] = exposure.values[i] - column[i]
     clear(column + rows.n, TILE)
+    rows.rough_tiles = NULL
     rows.tiles, rows.k, rows.offset = column, 1, scan.baseline.link
     rows.weights = exposure.weights if exposure.n_missing else NULL
     return firth_model(rows, TAU)
@@ -157,7 +160,7 @@ cdef void fit_alone(const Scan* scan, Worker* worker, double* beta, double* bend
 
     In approximate mode, outliers in the exposure call for far starts too.
     """
-    cdef Solver* solver = &worker.solver
+    cdef Solver* solver = &worker.search.solver
     cdef double[5] starts = [0, 6, -6, 100, -100]
     cdef double best = -INFINITY
     cdef int attempt
@@ -167,26 +170,10 @@ cdef void fit_alone(const Scan* scan, Worker* worker, double* beta, double* bend
             best, beta[0] = solver.point.value, solver.point.coef[0]
             bend[0] = solver.curvature[0]
         if (not scan.approximate or worker.exposure.discrete
-                or attempt == 0 and solver.point.peak < critical_q(TAU)):
+                or attempt == 0 and not may_be_rugged(&solver.model, &solver.point)):
             break
     # The full model's curvature is known from this one's, so it need not be proven again.
     solver.certifies = False
-
-
-cdef bint may_be_rugged(const Scan* scan, Worker* worker, bint at_limit) noexcept nogil:
-    """As `is_rugged`, but spare its sweep for a rare level beside well-determined covariates.
-
-    Such a level can only move the centre from which a row's q is measured, and so at most
-    quadruple it, unless it inflates the covariates' variances.
-    """
-    cdef int j, k = scan.baseline.rows.k
-    cdef double inflation = 1
-    for j in range(1, k):
-        inflation = max(inflation, worker.solver.point.root[j * (k + 2)]
-                        / scan.baseline_root[j * (k + 1)])
-    if worker.exposure.discrete and 4 * inflation ** 2 * scan.baseline_peak < critical_q(TAU):
-        return False
-    return is_rugged(&worker.solver, at_limit)
 
 
 cdef void guess_curvature(const Scan* scan, Worker* worker, double bend) noexcept nogil:
@@ -217,7 +204,7 @@ cdef double last_step_allowed(const Scan* scan, const Exposure* exposure,
 cdef Status fit_exact(const Scan* scan, Worker* worker, double beta, double bend,
                       bint sparse) noexcept nogil:
     """From the fit of the adjusted exposure alone, which is still in the solver."""
-    cdef Solver* solver = &worker.solver
+    cdef Solver* solver = &worker.search.solver
     guess_curvature(scan, worker, bend + scan.relative_curvature * solver.point.information[0])
     solver.model = full_model(scan, worker)
     guess(scan, worker, beta, sparse)
@@ -235,7 +222,7 @@ cdef double standard_error(const Scan* scan, const Worker* worker) noexcept nogi
     The exposure's share of the penalty is -2 tau log se, so the rest of the penalty's gradient,
     beyond the baseline's, says how that step changes it.
     """
-    cdef const Solver* solver = &worker.solver
+    cdef const Solver* solver = &worker.search.solver
     cdef int k = solver.model.size - 1
     cdef double change = dot(solver.point.penalty_gradient, solver.step, k + 1)
     change += dot(scan.baseline.score, solver.step, k)
@@ -255,46 +242,49 @@ cdef void guess(const Scan* scan, Worker* worker, double beta, bint sparse) noex
 
 cdef double null_value(const Scan* scan, Worker* worker, bint sparse) noexcept nogil:
     """The highest value with the exposure's coefficient at zero, or NaN."""
-    cdef Solver* solver = &worker.solver
+    cdef Solver* solver = &worker.search.solver
     if scan.approximate:
         return worker.exposure.loglik + TAU * log(worker.exposure.spread)
     guess(scan, worker, 0, sparse)
     begin(solver, worker.curvature)
-    add_constraint(&solver.newton, worker.contrast, 0, worker.summit.information)
+    add_constraint(&solver.newton, worker.contrast, 0, worker.landscape.top.information)
+    cdef double highest, zero = 0
+    solver.rough_above = INFINITY
     if (go_to(solver, worker.start) == OK and propose(solver)
-            and finish_test(solver, worker.summit.value, scan.tolerance) == OK):
-        return solver.point.value
+            and finish_test(solver, worker.landscape.top.value, scan.tolerance) == OK
+            and raise_test(&worker.search, &worker.landscape, worker.contrast, &zero, 1,
+                           scan.tolerance, OK, &highest) == OK):
+        return highest
     return NAN
 
 
 cdef Verdict infer(const Scan* scan, Worker* worker, bint sparse, double* out) noexcept nogil:
     """From the solver at its maximum, fill in the estimate, the test and any limits."""
-    cdef Solver* solver = &worker.solver
+    cdef Solver* solver = &worker.search.solver
     cdef int side, size = solver.model.size
-    cdef double limit, scale = worker.exposure.scale
+    cdef Goal goal
+    cdef double found, scale = worker.exposure.scale
     out[BETA] = scale * solver.point.coef[size - 1]
     out[SE] = scale * standard_error(scan, worker)
-    remember(solver, &worker.summit)
+    remember(solver, &worker.landscape.top)
     clear(worker.contrast, size)
     worker.contrast[size - 1] = 1
-    cdef double gap = worker.summit.value - null_value(scan, worker, sparse)
+    cdef double gap = worker.landscape.top.value - null_value(scan, worker, sparse)
     if not gap > -scan.tolerance:
         return NOT_CONVERGED
     out[STATISTIC] = 2 * max(gap, 0.0)
     for side in range(2 if scan.drop else 0):
-        if (find_limit(solver, &worker.summit, worker.contrast, worker.summit.value - scan.drop,
-                       2 * side - 1, scan.tolerance, &limit) != OK
-                or solver.highest_value > worker.summit.value + scan.tolerance):
+        goal = Goal(&worker.landscape, worker.contrast, scan.drop, 2 * side - 1, scan.tolerance,
+                    NULL, 0)
+        if limit(&worker.search, &goal, &found) != OK or worker.search.excess:
             return NOT_CONVERGED
-        if not scan.approximate and may_be_rugged(scan, worker, True):
-            return NEEDS_OWN_DESIGN
-        out[LOWER + side] = scale * limit
+        out[LOWER + side] = scale * found
     return FITTED
 
 
 cdef Verdict fit_exposure(const Scan* scan, Worker* worker, double* out) noexcept nogil:
     cdef Exposure* exposure = &worker.exposure
-    cdef Solver* solver = &worker.solver
+    cdef Solver* solver = &worker.search.solver
     cdef double beta = 0, bend = 0
     cdef Status status
     if not out[N]:
@@ -315,13 +305,18 @@ cdef Verdict fit_exposure(const Scan* scan, Worker* worker, double* out) noexcep
         compress(exposure, &scan.baseline, &worker.compressed)
     solver.model = firth_model(worker.compressed, TAU) if sparse else adjusted_model(scan, worker)
     fit_alone(scan, worker, &beta, &bend)
+    worker.landscape.rivals.count = 0
     if scan.approximate:
         if sparse:
             solver.model = adjusted_model(scan, worker)
         status = fit(solver, &beta, &bend, scan.tolerance)
     else:
         status = fit_exact(scan, worker, beta, bend, sparse)
-        if status == OK and may_be_rugged(scan, worker, False):
+        if status == OK:
+            status = explore(&worker.search, scan.tolerance, 1)
+            copy_peaks(&worker.search.own.rivals, solver.model.size, &worker.landscape.rivals)
+        # Where ruggedness is not confined to a few rows, what is found can depend on the path.
+        if worker.search.own.rugged and (scan.drop or not worker.search.explorer.in_miniature):
             return NEEDS_OWN_DESIGN
     cdef Verdict verdict = infer(scan, worker, sparse, out) if status == OK else NOT_CONVERGED
     return NEEDS_OWN_DESIGN if verdict != FITTED and not scan.approximate else verdict
@@ -332,7 +327,7 @@ cdef void scan_task(void* context, Py_ssize_t index, int thread) noexcept nogil:
     cdef Worker* worker = &scan.workers[thread]
     cdef double* out = scan.results + index * FIELDS
     cdef int field
-    if interrupted(&worker.solver.sweeper, 0):
+    if interrupted(&worker.search.solver.sweeper, 0):
         return
     read_exposure(scan, index, worker.exposure.values)
     worker.exposure.n_events = scan.n_events
@@ -348,9 +343,11 @@ cdef void scan_task(void* context, Py_ssize_t index, int thread) noexcept nogil:
 cdef void lay_out_worker(Worker* worker, Arena* arena, const Scan* scan) noexcept nogil:
     cdef Py_ssize_t n = scan.baseline.rows.n
     cdef int size = scan.baseline.rows.k + 1
-    lay_out_solver(&worker.solver, arena, n + 2, size, True, 1)
-    lay_out_summit(&worker.summit, arena, size)
+    lay_out_search(&worker.search, arena, n + 2, size, True, 1)
+    lay_out_summit(&worker.landscape.top, arena, size)
+    lay_out_peaks(&worker.landscape.rivals, arena, size)
     lay_out_exposure(&worker.exposure, arena, n, size - 1)
+    worker.compressed.rough_tiles = NULL
     worker.compressed.tiles = take(arena, n + 2 * TILE)
     worker.compressed.y = take(arena, n + 2)
     worker.compressed.weights = take(arena, n + 2)
@@ -407,8 +404,8 @@ def scan_exposures(Rows covariates not None, top, curvature, link, probability,
         for index in range(threads):
             worker = scan.workers + index if placed else &unplaced
             lay_out_worker(worker, &workspace.arena, &scan)
-            worker.solver.max_iter = max_iter
-            workspace.attach(&worker.solver.sweeper, index == 0)
+            worker.search.solver.max_iter = max_iter
+            workspace.attach(&worker.search.solver.sweeper, index == 0)
     with nogil:
         run_tasks(scan_task, &scan, count, threads)
     workspace.close()

@@ -15,7 +15,7 @@ def total(values):
     cdef const double* data = doubles(values, n)
     cdef double result = 0
     for tile in range(n // TILE):
-        result += kernels.total(TILE, data + tile * TILE)
+        result += kernels.exact.total(TILE, data + tile * TILE)
     for i in range(n - n % TILE, n):
         result += data[i]
     return result

@@ -1,11 +1,11 @@
-/* Row kernels: the arithmetic whose cost grows with the number of rows.
+/* Kernels: the arithmetic whose cost grows with the number of rows.
  *
  * A design is stored as tiles of TILE rows. Inside a tile each column is contiguous, so rows lie
  * across the vector lanes and entry (i, j) is tile[j * TILE + i]. Every `rows` argument is a
- * multiple of STRIP, and the rows that pad a design's last tile are zero.
+ * multiple of STRIP, and the rows that pad a design's last tile are zero. A `count` is any number.
  *
  * Square matrices are row-major, and have SLACK spare doubles after their end.
- * kernels.c is compiled once per instruction set, and dispatch.c chooses among the copies.
+ * The kernels are compiled once per instruction set, and dispatch.c chooses among the copies.
  */
 #ifndef FIRTHC_KERNELS_H
 #define FIRTHC_KERNELS_H
@@ -20,57 +20,88 @@ enum {
     SLACK = MAX_LANES,
     /* Columns that add_cross weights at a time: the width of its `panel`. */
     PANEL = 4,
-    /* Beyond this |linear predictor|, exp() is held constant, clear of subnormal numbers. */
+    /* At this |linear predictor| an outcome is certain. */
     LINK_LIMIT = 600
 };
 
-typedef struct {
-    const char *name;
-    /* A running sum is `lanes` partial sums, which `fold` adds up. */
-    int lanes;
-    /* For designs of more columns than this, BLAS forms the products with the rows. */
-    int widest;
+/* The row kernels are compiled in single precision too. Callers see one type of table, so to them
+ * an array of reals is only an address, which `narrow` fills and `widen` or `fold` reads. */
+#ifdef SINGLE
+typedef float real;
+#else
+typedef double real;
+#endif
 
+typedef struct {
     /* link = offset + X coef. `offset` may be NULL. */
-    void (*predict)(const double *tile, int rows, int k, const double *coef, const double *offset,
-                    double *link);
+    void (*predict)(const real *tile, int rows, int k, const real *coef, const real *offset,
+                    real *link);
 
     /* With p = expit(link): residual = w (y - p), variance = w p (1 - p), tilt = 1 - 2p.
-     * Returns the log-likelihood. `weights` may be NULL. */
-    double (*logistic)(int rows, const double *link, const double *y, const double *weights,
-                       double *residual, double *variance, double *tilt);
+     * Returns the log-likelihood. `weights` may be NULL. Rows from `count` on are made certain
+     * non-events. */
+    double (*logistic)(int rows, int count, real *link, const real *y, const real *weights,
+                       real *residual, real *variance, real *tilt);
 
     /* out = a * b, row by row. */
-    void (*multiply)(int rows, const double *a, const double *b, double *out);
+    void (*multiply)(int rows, const real *a, const real *b, real *out);
 
-    /* values *= scale. */
-    void (*rescale)(int rows, double scale, double *values);
+    /* out = scale * values + shift. */
+    void (*affine)(int rows, double scale, const real *values, double shift, real *out);
+
+    /* out += scale * values. */
+    void (*add_scaled)(int count, double scale, const real *values, real *out);
+
+    void (*narrow)(int count, const double *values, real *out);
+    void (*widen)(int count, const real *values, double *out);
 
     /* The sum of the values. */
-    double (*total)(int rows, const double *values);
-
-    /* out_i = values[i * stride] - centre, for any count. */
-    void (*gather)(int count, const double *values, ptrdiff_t stride, double centre, double *out);
+    double (*total)(int rows, const real *values);
 
     /* The largest absolute value, or NaN if a value is not finite. */
-    double (*extent)(int rows, const double *values);
+    double (*extent)(int rows, const real *values);
 
-    /* sums += X' values: k running sums. */
-    void (*add_score)(const double *tile, int rows, int k, const double *values, double *sums);
+    /* pull = q * skew. `out` gets the largest q, the largest q |pull|, and the sum of
+     * (q - usual) |pull| over the rows where that is positive. */
+    void (*strains)(int rows, const real *q, const real *skew, double usual, real *pull,
+                    double *out);
+
+    /* sums += X' values: k running sums. A running sum is one vector of partial sums. */
+    void (*add_score)(const real *tile, int rows, int k, const real *values, real *sums);
 
     /* sums += left' diag(weights) right: k * k running sums, of which only the lower triangle is
      * formed when left == right. */
-    void (*add_cross)(const double *left, const double *weights, const double *right, int rows,
-                      int k, double *panel, double *sums);
+    void (*add_cross)(const real *left, const real *weights, const real *right, int rows, int k,
+                      real *panel, real *sums);
 
     /* Turn `count` running sums into numbers, and reset them to zero. */
-    void (*fold)(double *sums, int count, double *out);
+    void (*fold)(real *sums, int count, double *out);
 
     /* Row i of the tile `out` is lower x_i. The tiles may be the same. */
-    void (*transform)(const double *tile, int rows, int k, const double *lower, double *out);
+    void (*transform)(const real *tile, int rows, int k, const real *lower, real *out);
 
     /* out_i = |lower x_i|^2. */
-    void (*squared_norms)(const double *tile, int rows, int k, const double *lower, double *out);
+    void (*squared_norms)(const real *tile, int rows, int k, const real *lower, real *out);
+} RowKernels;
+
+typedef struct {
+    const char *name;
+    /* The doubles that a running sum takes up, in either precision. */
+    int lanes;
+    /* For designs of more columns than this, BLAS forms the products with the rows. */
+    int widest;
+    const RowKernels *exact, *rough;
+
+    /* out_i = values[i * stride] - centre. */
+    void (*gather)(int count, const double *values, ptrdiff_t stride, double centre, double *out);
+
+    /* Along link + t * change, with pseudo-data of weight `pseudo` and outcome 1/2 beside each row:
+     * adds the log-likelihood's slope to sums[0], and minus its second derivative to sums[1]. */
+    void (*add_slope)(int rows, const double *link, const double *change, double t, const double *y,
+                      const double *weights, const double *pseudo, double *sums);
+
+    /* The largest |change| / (unit + |link|). */
+    double (*stride)(int rows, const double *link, const double *change, double unit);
 
     /* out = matrix' vector, for a square matrix. `out` has SLACK too. */
     void (*combine)(const double *matrix, int k, const double *vector, double *out);

@@ -18,11 +18,12 @@ endif
 
 kernel_copies = []
 foreach name, flags : instruction_sets
+  flags += ['-DISA=' + name] + float_flags
   kernel_copies += static_library(
-    'kernels_' + name,
-    'kernels.c',
-    c_args: ['-DISA=' + name] + flags + float_flags,
-    gnu_symbol_visibility: 'hidden',
+    'kernels_' + name, 'kernels.c', 'rows.c', c_args: flags, gnu_symbol_visibility: 'hidden'
+  )
+  kernel_copies += static_library(
+    'rough_' + name, 'rows.c', c_args: flags + ['-DSINGLE'], gnu_symbol_visibility: 'hidden'
   )
 endforeach
 

@@ -9,25 +9,36 @@ cdef extern from "kernels.h" nogil:
         PANEL
         LINK_LIMIT
 
-    ctypedef struct Kernels:
-        const char* name
-        int lanes
-        int widest
+    ctypedef struct RowKernels:
         void (*predict)(const double*, int, int, const double*, const double*,
                         double*) noexcept nogil
-        double (*logistic)(int, const double*, const double*, const double*,
+        double (*logistic)(int, int, double*, const double*, const double*,
                            double*, double*, double*) noexcept nogil
         void (*multiply)(int, const double*, const double*, double*) noexcept nogil
-        void (*rescale)(int, double, double*) noexcept nogil
+        void (*affine)(int, double, const double*, double, double*) noexcept nogil
+        void (*add_scaled)(int, double, const double*, double*) noexcept nogil
+        void (*narrow)(int, const double*, double*) noexcept nogil
+        void (*widen)(int, const double*, double*) noexcept nogil
         double (*total)(int, const double*) noexcept nogil
-        void (*gather)(int, const double*, ptrdiff_t, double, double*) noexcept nogil
         double (*extent)(int, const double*) noexcept nogil
+        void (*strains)(int, const double*, const double*, double, double*, double*) noexcept nogil
         void (*add_score)(const double*, int, int, const double*, double*) noexcept nogil
         void (*add_cross)(const double*, const double*, const double*, int, int,
                           double*, double*) noexcept nogil
         void (*fold)(double*, int, double*) noexcept nogil
         void (*transform)(const double*, int, int, const double*, double*) noexcept nogil
         void (*squared_norms)(const double*, int, int, const double*, double*) noexcept nogil
+
+    ctypedef struct Kernels:
+        const char* name
+        int lanes
+        int widest
+        const RowKernels* exact
+        const RowKernels* rough
+        void (*gather)(int, const double*, ptrdiff_t, double, double*) noexcept nogil
+        void (*add_slope)(int, const double*, const double*, double, const double*, const double*,
+                          const double*, double*) noexcept nogil
+        double (*stride)(int, const double*, const double*, double) noexcept nogil
         void (*combine)(const double*, int, const double*, double*) noexcept nogil
         void (*add_outer)(int, const double*, const double*, double*) noexcept nogil
         int (*factor)(const double*, int, int, int, const double*, double*, double*) noexcept nogil

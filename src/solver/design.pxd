@@ -1,5 +1,6 @@
 from firthc._core.native cimport Arena, Status
-from firthc._core.sweep cimport Rows, Sweeper
+from firthc._core.sweep cimport Sweeper
+from firthc._core.tiles cimport Rows
 
 
 # The caller's matrix: entry (i, j) is values[i * row_stride + j * column_stride].
@@ -17,6 +18,7 @@ cdef struct Design:
     int* kept           # the k columns of X in use, counting the intercept
     double* basis       # upper triangular: beta = basis theta
     double* start       # a first guess at theta
+    bint rough_gram     # whether Z'WZ is formed in single precision, which shows most to be sound
     double* centres
     double* scales
     double* floors

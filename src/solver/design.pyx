@@ -7,14 +7,14 @@ then never sees the caller's units.
 from libc.math cimport frexp, isfinite, ldexp, log, sqrt
 
 from firthc._core.linalg cimport (
-    NARROW, add_cross, clear, copy, dot, factor_work_size, inverse_root, kernels, solve,
-    transform,
+    NARROW, clear, copy, dot, factor_work_size, inverse_root, kernels, solve,
 )
 from firthc._core.native cimport INTERRUPTED, NOT_FINITE, OK, TILE, take
 from firthc._core.sweep cimport (
-    NO_MATRIX, SYMMETRIC_MATRIX, Scratch, Tile, Totals,
-    interrupted, padded, padded_weights, stopped, sweep,
+    NO_MATRIX, ROUGH_MATRIX, SYMMETRIC_MATRIX, Scratch, Totals,
+    interrupted, padded_weights, stopped, sweep,
 )
+from firthc._core.tiles cimport Tile, add_cross, add_rough_cross, add_score, padded, transform
 
 cdef enum:
     CENTRE_SAMPLE = 9
@@ -88,7 +88,7 @@ cdef void note_extents(const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef int j
     cdef double extent
     for j in range(tile.k):
-        extent = kernels.extent(tile.rows, tile.x + j * TILE)
+        extent = tile.kernels.extent(tile.rows, tile.x + j * TILE)
         scratch.extents[j] = max(scratch.extents[j], extent)
         scratch.running.sums[0] += extent * 0
 
@@ -114,32 +114,45 @@ cdef void load_tile(const void* arguments, const Tile* tile, Scratch* scratch) n
 
 
 cdef void orthogonalise_tile(const void* root, const Tile* tile, Scratch* scratch) noexcept nogil:
-    transform(tile.x, tile.rows, tile.k, <const double*>root, tile.x)
+    transform(tile, <const double*>root, tile.x)
     note_extents(tile, scratch)
 
 
 cdef void scale_tile(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     """Scale the columns, and form Z'WZ and the outcome's sums."""
     cdef const Design* design = <const Design*>arguments
+    cdef const double* weights = padded_weights(&design.rows, tile, scratch)
+    cdef double* column
     cdef int j
     for j in range(tile.k):
+        column = tile.x + j * TILE
         if design.scales[j] != 1:
-            kernels.rescale(tile.rows, design.scales[j], tile.x + j * TILE)
-    add_cross(tile.x, padded_weights(&design.rows, tile, scratch), tile.x, tile.rows, tile.k,
-              scratch.work, scratch.running.matrix)
+            tile.kernels.affine(tile.rows, design.scales[j], column, 0, column)
+    if tile.rough_x:
+        kernels.rough.narrow(tile.k * TILE, tile.x, <double*>tile.rough_x)
+    if design.rough_gram:
+        add_rough_cross(tile, weights, scratch.factor, scratch.work, scratch.running.matrix)
+    else:
+        add_cross(tile, weights, scratch.work, scratch.running.matrix)
     outcome_tile(&design.rows, tile, scratch)
+
+
+cdef void gram_tile(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    add_cross(tile, padded_weights(<const Rows*>arguments, tile, scratch), scratch.work,
+              scratch.running.matrix)
+    outcome_tile(arguments, tile, scratch)
 
 
 cdef void outcome_tile(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     """Z'Wy and the weighted sum of the offset."""
     cdef const Rows* rows = <const Rows*>arguments
     cdef const double* weights = padded_weights(rows, tile, scratch)
-    kernels.multiply(tile.rows, weights, padded(rows.y, tile, scratch.padded_y), scratch.factor)
-    kernels.add_score(tile.x, tile.rows, tile.k, scratch.factor, scratch.running.vectors)
+    tile.kernels.multiply(tile.rows, weights, padded(rows.y, tile, scratch.padded_y), scratch.factor)
+    add_score(tile, scratch.factor, scratch.running.vectors)
     if rows.offset:
-        kernels.multiply(tile.rows, weights, padded(rows.offset, tile, scratch.padded_offset),
+        tile.kernels.multiply(tile.rows, weights, padded(rows.offset, tile, scratch.padded_offset),
                          scratch.factor)
-        scratch.running.sums[0] += kernels.total(tile.rows, scratch.factor)
+        scratch.running.sums[0] += tile.kernels.total(tile.rows, scratch.factor)
 
 
 cdef double unit_scale(double extent) noexcept nogil:
@@ -165,7 +178,8 @@ cdef Totals* scale_columns(Design* design, Sweeper* sweeper) noexcept nogil:
         design.scales[j] = unit_scale(extent)
         for m in range(j + 1):
             design.basis[m * k + j] *= design.scales[j]
-    return sweep(sweeper, &design.rows, scale_tile, design, SYMMETRIC_MATRIX)
+    return sweep(sweeper, &design.rows, scale_tile, design,
+                 ROUGH_MATRIX if design.rough_gram else SYMMETRIC_MATRIX)
 
 
 cdef void orthogonalise(Design* design, bint intercept, Sweeper* sweeper) noexcept nogil:
@@ -182,14 +196,21 @@ cdef void orthogonalise(Design* design, bint intercept, Sweeper* sweeper) noexce
                                           j - m + 1)
 
 
-cdef bint well_conditioned(const double* gram, const double* root, int k) noexcept nogil:
-    cdef int j, m
+cdef bint is_sound(Design* design, const double* gram, double inflation) noexcept nogil:
+    """Factor Z'WZ, and say whether every column is clear of that variance inflation factor, and of
+    being aliased.
+    """
+    cdef int j, m, k = design.rows.k
+    cdef const double* root = design.root
     cdef double inverse
+    if not inverse_root(gram, k, design.work, design.root):
+        return False
     for j in range(k):
         inverse = 0
         for m in range(j, k):
             inverse += root[m * k + j] * root[m * k + j]
-        if not gram[j * k + j] * inverse < MAX_INFLATION:
+        if not (gram[j * k + j] * inverse < inflation
+                and design.alias_bounds[j] * design.basis[j * k + j] * root[j * k + j] < 1):
             return False
     return True
 
@@ -279,6 +300,7 @@ cdef bint precondition(Design* design, bint intercept, Sweeper* sweeper) noexcep
     return False.
     """
     cdef int j, attempt, unresolved, k = design.rows.k
+    design.rough_gram = design.rows.rough_tiles != NULL and not design.rows.weights
     cdef Totals* totals = scale_columns(design, sweeper)
     cdef bint aliased = False
     for j in range(k):
@@ -286,12 +308,17 @@ cdef bint precondition(Design* design, bint intercept, Sweeper* sweeper) noexcep
             ALIASED_SHARE * sqrt(totals.matrix[j * k + j]) / design.scales[j],
             ROUNDING_SHARE * sqrt(totals.matrix[0]) * abs(design.centres[j]),
         )
+    if design.rough_gram:
+        if is_sound(design, totals.matrix, MAX_INFLATION / 4):
+            guess_start(design, totals, intercept)
+            return True
+        design.rough_gram = False
+        totals = sweep(sweeper, &design.rows, gram_tile, &design.rows, SYMMETRIC_MATRIX)
     for attempt in range(MAX_ROUNDS):
         if attempt:
             orthogonalise(design, intercept, sweeper)
             totals = scale_columns(design, sweeper)
-        if (not aliased and inverse_root(totals.matrix, k, design.work, design.root)
-                and well_conditioned(totals.matrix, design.root, k) and above_bounds(design)):
+        if not aliased and is_sound(design, totals.matrix, MAX_INFLATION):
             break
         unresolved = mark_aliased(design, totals.matrix, sweeper)
         for j in range(k):
@@ -301,15 +328,6 @@ cdef bint precondition(Design* design, bint intercept, Sweeper* sweeper) noexcep
     if drop_marked(design):
         return False
     guess_start(design, totals, intercept)
-    return True
-
-
-cdef bint above_bounds(const Design* design) noexcept nogil:
-    """Whether every column's unexplained part is too large for it to be aliased."""
-    cdef int j, k = design.rows.k
-    for j in range(k):
-        if not design.alias_bounds[j] * design.basis[j * k + j] * design.root[j * k + j] < 1:
-            return False
     return True
 
 
@@ -345,7 +363,7 @@ cdef void report(const double* basis, int k, const double* coef, const double* r
     """Estimates and standard errors in the caller's units, from the first k of `size` working
     coefficients with covariance root' root.
     """
-    cdef int j, m
+    cdef int j, m, last
     cdef const double* row
     cdef double squares, largest
     for j in range(k):
@@ -355,7 +373,10 @@ cdef void report(const double* basis, int k, const double* coef, const double* r
         largest = 0
         for m in range(j, k):
             largest = max(largest, abs(row[m]))
+        last = k
+        while last > j + 1 and not row[last - 1]:
+            last -= 1
         squares = 0
         for m in range(j, size):
-            squares += (dot(row + j, root + m * size + j, min(m + 1, k) - j) / largest) ** 2
+            squares += (dot(row + j, root + m * size + j, min(m + 1, last) - j) / largest) ** 2
         errors[j] = largest * sqrt(squares)

@@ -1,5 +1,5 @@
 from firthc._core.native cimport Arena
-from firthc._core.sweep cimport Rows
+from firthc._core.tiles cimport Rows
 
 
 # The fit of one outcome on the covariates alone. Column 0 is the intercept.

@@ -10,7 +10,8 @@ from firthc._core.design cimport unit_scale
 from firthc._core.linalg cimport (
     add_scaled, clear, copy, dot, factor_work_size, inverse_root, kernels, solve,
 )
-from firthc._core.native cimport STRIP, TILE, take
+from firthc._core.native cimport STRIP, take
+from firthc._core.tiles cimport read_row
 
 cdef enum:
     VOTERS = 15
@@ -34,10 +35,7 @@ cdef void lay_out_exposure(Exposure* exposure, Arena* arena, Py_ssize_t n, int k
 
 
 cdef inline const double* gather(Exposure* exposure, const Rows* rows, Py_ssize_t i) noexcept nogil:
-    cdef const double* first = rows.tiles + i // TILE * TILE * rows.k + i % TILE
-    cdef int j
-    for j in range(rows.k):
-        exposure.row[j] = first[j * TILE]
+    read_row(rows, i, exposure.row)
     return exposure.row
 
 

@@ -28,7 +28,7 @@ cdef Status refit_intercept(Solver* solver, double tolerance) noexcept nogil:
 
     # Try the shift for a very rare outcome, and see what rate would explain the result.
     coef[0] = firth + step
-    concave_part(&solver.model, coef, &solver.sweeper, gradient, NULL, NULL)
+    concave_part(&solver.model, coef, &solver.sweeper, gradient, False)
     rate = -1 / expm1(-abs(step)) - information / abs(score - gradient[0])
     if 0 < rate < 1:
         coef[0] = firth + shift_for(score, information, rate)

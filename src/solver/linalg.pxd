@@ -8,14 +8,11 @@ cdef enum:
 
 cdef const Kernels* kernels
 
-cdef size_t cross_sums_size(int k) noexcept nogil
-cdef void add_cross(const double* left, const double* weights, const double* right, int rows,
-                    int k, double* work, double* sums) noexcept nogil
-cdef void fold_cross(double* sums, int k, bint symmetric, double* out) noexcept nogil
-cdef void transform(const double* tile, int rows, int k, const double* lower,
-                    double* out) noexcept nogil
-cdef void squared_norms(const double* tile, int rows, int k, const double* lower, double* work,
-                        double* out) noexcept nogil
+cdef void wide_cross(const double* left, const double* weights, const double* right, int rows,
+                     int k, double* work, double* sums) noexcept nogil
+cdef void wide_transform(const double* tile, int rows, int k, const double* lower,
+                         double* out) noexcept nogil
+cdef void invert_from_root(const double* root, int k, double* out) noexcept nogil
 cdef void add_square(const double* matrix, int k, double scale, double* work,
                      double* out) noexcept nogil
 cdef bint inverse_root(const double* matrix, int k, double* work, double* root) noexcept nogil

@@ -6,7 +6,7 @@ triangle there, and a tile is a column-major matrix with leading dimension TILE.
 
 from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrmm
-from scipy.linalg.cython_lapack cimport dpotrf, dtrtri
+from scipy.linalg.cython_lapack cimport dlauum, dpotrf, dtrtri
 
 from firthc._core.native cimport TILE, usable_kernels
 
@@ -46,18 +46,9 @@ def use_instruction_set(name):
 use_instruction_set(os.environ.get("FIRTHC_KERNELS") or instruction_sets()[0])
 
 
-cdef size_t cross_sums_size(int k) noexcept nogil:
-    """Room for the running sums of `add_cross`, with k or fewer columns."""
-    cdef size_t narrow = min(k, kernels.widest)
-    return max(<size_t>k * k, narrow * narrow * kernels.lanes)
-
-
-cdef void add_cross(const double* left, const double* weights, const double* right, int rows,
-                    int k, double* work, double* sums) noexcept nogil:
-    """sums += left' diag(weights) right. `work` has room for a tile."""
-    if k <= kernels.widest:
-        kernels.add_cross(left, weights, right, rows, k, work, sums)
-        return
+cdef void wide_cross(const double* left, const double* weights, const double* right, int rows,
+                     int k, double* work, double* sums) noexcept nogil:
+    """sums += left' diag(weights) right, for tiles. `work` has room for one."""
     cdef int i, j, stride = TILE
     cdef double one = 1
     cdef double[TILE] roots
@@ -69,34 +60,16 @@ cdef void add_cross(const double* left, const double* weights, const double* rig
     if square:
         factors = roots
     for j in range(k):
-        kernels.multiply(rows, left + j * TILE, factors, work + j * TILE)
+        kernels.exact.multiply(rows, left + j * TILE, factors, work + j * TILE)
     if square:
         dsyrk("U", "T", &k, &rows, &one, work, &stride, &one, sums, &k)
     else:
         dgemm("T", "N", &k, &k, &rows, &one, <double*>right, &stride, work, &stride, &one, sums, &k)
 
 
-cdef void fold_cross(double* sums, int k, bint symmetric, double* out) noexcept nogil:
-    """Move the running sums of `add_cross` into the full matrix `out`, and reset them."""
-    cdef int j, m
-    if k > kernels.widest:
-        copy(sums, k * k, out)
-        clear(sums, k * k)
-    else:
-        for j in range(k):
-            kernels.fold(sums + j * k * kernels.lanes, j + 1 if symmetric else k, out + j * k)
-    if symmetric:
-        for j in range(k):
-            for m in range(j):
-                out[m * k + j] = out[j * k + m]
-
-
-cdef void transform(const double* tile, int rows, int k, const double* lower,
-                    double* out) noexcept nogil:
+cdef void wide_transform(const double* tile, int rows, int k, const double* lower,
+                         double* out) noexcept nogil:
     """Row i of `out` is lower x_i. The tiles may be the same."""
-    if k <= kernels.widest:
-        kernels.transform(tile, rows, k, lower, out)
-        return
     cdef int stride = TILE
     cdef double one = 1
     if out != tile:
@@ -104,18 +77,11 @@ cdef void transform(const double* tile, int rows, int k, const double* lower,
     dtrmm("R", "U", "N", "N", &rows, &k, &one, <double*>lower, &k, out, &stride)
 
 
-cdef void squared_norms(const double* tile, int rows, int k, const double* lower, double* work,
-                        double* out) noexcept nogil:
-    """out_i = |lower x_i|^2. `work` has room for a tile."""
-    if k <= kernels.widest:
-        kernels.squared_norms(tile, rows, k, lower, out)
-        return
-    cdef int i, j
-    transform(tile, rows, k, lower, work)
-    clear(out, rows)
-    for j in range(k):
-        for i in range(rows):
-            out[i] += work[j * TILE + i] * work[j * TILE + i]
+cdef void invert_from_root(const double* root, int k, double* out) noexcept nogil:
+    """The lower triangle of root' root."""
+    cdef int info = 0
+    copy(root, k * k, out)
+    dlauum("U", &k, out, &k, &info)
 
 
 cdef void add_square(const double* matrix, int k, double scale, double* work,

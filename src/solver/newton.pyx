@@ -58,7 +58,7 @@ cdef double add_constraint(Newton* newton, const double* row, double value,
         held.values[m] -= share * value
     held.values[held.count] = value
     held.pivots[held.count] = pivot
-    held.count += 1
+    held.count, held.divisor = held.count + 1, divisor
     return divisor
 
 
@@ -101,6 +101,14 @@ cdef void restore_pivots(const Newton* newton, double* step) noexcept nogil:
     cdef int m
     for m in range(held.count):
         step[held.pivots[m]] -= dot(held.rows + m * newton.size, step, newton.size)
+
+
+cdef void meet_constraints(const Newton* newton, double* coef) noexcept nogil:
+    """Change the pivot coefficients so that the constraints hold."""
+    cdef int m
+    restore_pivots(newton, coef)
+    for m in range(newton.constraints.count):
+        coef[newton.constraints.pivots[m]] += newton.constraints.values[m]
 
 
 cdef void newton_step(Newton* newton, const double* gradient, double* out) noexcept nogil:

@@ -1,5 +1,6 @@
 from firthc._core.native cimport Arena, Status
-from firthc._core.sweep cimport Rows, Sweeper
+from firthc._core.sweep cimport Scratch, Sweeper
+from firthc._core.tiles cimport Rows, Tile, dense_rows
 
 
 # The function to maximise:
@@ -17,9 +18,17 @@ cdef struct Model:
     int size                # coefficients: data.k, and one more with twins
 
 
+# An exact evaluation. Near it, only the change in I has to be formed, which single precision can do.
+cdef struct Anchor:
+    const double* variance      # for each row; NULL for no anchor
+    const double* information
+
+
 # The model at one value of its coefficients.
 cdef struct Point:
     double* coef
+    bint rough                  # whether it was evaluated in single precision
+    double inflation            # the sum of the coefficients' variance inflation factors, roughly
     double value
     double penalty              # Firth's share of it
     double noise                # the size of the rounding error in `value`
@@ -28,33 +37,30 @@ cdef struct Point:
     double* root                # information^-1 = root' root
     double* penalty_gradient    # Firth's share of the gradient
     double peak                 # the largest x' I^-1 x; zero without Firth's penalty
+    double strain               # the largest h q |1 - 2p|, of the rows whose q is large
+    double strains              # their sum
     double convexity            # the penalty's Hessian is at most this multiple of I
     double* skew                # w p (1 - p)(1 - 2p) for each row; only with Firth's penalty
+    double* q                   # likewise
+    Anchor anchor
     double* work
 
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil
-cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil
+cdef double logistic_tile(const Rows* rows, const double* coef, const Tile* tile,
+                          Scratch* scratch) noexcept nogil
+cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper, bint rough) noexcept nogil
 cdef double concave_part(const Model* model, const double* coef, Sweeper* sweeper, double* gradient,
-                         double* information, double* skew) noexcept nogil
+                         bint rough, Point* point=*) noexcept nogil
 cdef double with_frozen_q(const Model* model, const double* coef, const double* q, Sweeper* sweeper,
-                          double* gradient) noexcept nogil
-cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil
-cdef void begin_curvature(const Model* model, const Point* point, Sweeper* sweeper,
-                          double own_share, double* out) noexcept nogil
-cdef void add_curvature_band(const Model* model, const Point* point, Sweeper* sweeper, int band,
-                             double* out) noexcept nogil
-cdef double stride(const Model* model, const Point* point, Sweeper* sweeper, const double* step,
-                   double enough) noexcept nogil
+                          double* gradient, bint rough) noexcept nogil
+cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper,
+                               bint rough) noexcept nogil
 cdef void linear_predictor(const Rows* rows, const double* coef, Sweeper* sweeper,
                            double* out) noexcept nogil
 cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root, Sweeper* sweeper,
                        double* out) noexcept nogil
 
 
-cdef inline int curvature_bands(const Model* model) noexcept nogil:
-    return model.size // 2 + 1
-
-
 cdef inline Model firth_model(Rows data, double tau) noexcept nogil:
-    return Model(data, Rows(NULL, 0, data.k, NULL, NULL, NULL), NULL, NULL, tau, 0, data.k)
+    return Model(data, dense_rows(NULL, 0, data.k, NULL, NULL, NULL), NULL, NULL, tau, 0, data.k)

@@ -4,21 +4,18 @@ Notation, for each row: p = expit(x' theta + offset), variance = w p (1 - p), ti
 q = x' I^-1 x, where I = X' diag(variance) X. The hat diagonal is h = variance q.
 """
 
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport isfinite, log, sqrt
 
 from firthc._core.linalg cimport (
-    absolute_sum, add_cross, add_scaled, add_square, clear, copy, dot, factor_work_size,
-    inverse_root, kernels, squared_norms, transform,
+    add_scaled, clear, copy, dot, factor_work_size, inverse_root, kernels,
 )
-from firthc._core.native cimport INTERRUPTED, LINK_LIMIT, OK, SINGULAR, TILE, take
-from firthc._core.sweep cimport (
-    FULL_MATRIX, NO_MATRIX, SYMMETRIC_MATRIX, Scratch, Tile, Totals, padded, stopped, sweep,
+from firthc._core.native cimport INTERRUPTED, OK, SINGULAR, TILE, take
+from firthc._core.sweep cimport NO_MATRIX, ROUGH_MATRIX, SYMMETRIC_MATRIX, Totals, stopped, sweep
+from firthc._core.tiles cimport (
+    add_cross, add_rough_cross, add_score, norm_operand, padded, squared_norms, tile_times,
 )
 
-# A step's stride is the largest |change in a linear predictor| / (STRIDE_UNIT + |its value|):
-# rows whose probability is already near 0 or 1 may move in proportion.
-cdef double STRIDE_UNIT = 4
 # Rows with tau q above this enter the bound on the penalty's convexity one by one.
 cdef double USUAL_CONVEXITY = 0.6
 
@@ -33,10 +30,10 @@ cdef struct Arguments:
     const double* coef
     const double* root
     const double* twins
-    const double* step
     double* per_row
-    int band
-    double own_share
+    double* q
+    const double* anchor
+    double indicator        # the twins' coefficient
     double usual_q
     double tau
     bint wants_information
@@ -44,7 +41,7 @@ cdef struct Arguments:
 
 cdef inline Arguments arguments_at(const Rows* rows, const double* coef, const double* root,
                                    double* per_row) noexcept nogil:
-    return Arguments(rows, coef, root, NULL, NULL, per_row, 0, 0, 0, 0, False)
+    return Arguments(rows, coef, root, NULL, per_row, NULL, NULL, 0, 0, 0, False)
 
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil:
@@ -54,24 +51,26 @@ cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int si
     point.root = take(arena, size * size)
     point.penalty_gradient = take(arena, size)
     point.skew = take(arena, skew_rows + TILE)
+    point.q = take(arena, skew_rows + TILE)
+    point.anchor.variance = NULL
     point.work = take(arena, factor_work_size(size))
 
 
-cdef void predict_tile(const Arguments* given, const Tile* tile, Scratch* scratch) noexcept nogil:
-    kernels.predict(tile.x, tile.rows, tile.k, given.coef,
-                    padded(given.rows.offset, tile, scratch.padded_offset), scratch.link)
+cdef inline const double* as_operand(const double* coef, int size, Sweeper* sweeper,
+                                     bint rough) noexcept nogil:
+    if not rough:
+        return coef
+    kernels.rough.narrow(size, coef, sweeper.operand)
+    return sweeper.operand
 
 
-cdef double logistic_tile(const Arguments* given, const Tile* tile,
+cdef double logistic_tile(const Rows* rows, const double* coef, const Tile* tile,
                           Scratch* scratch) noexcept nogil:
     """Fill in the link, residual, variance and tilt, and return the log-likelihood."""
-    cdef int i
-    predict_tile(given, tile, scratch)
-    for i in range(tile.count, tile.rows):
-        scratch.link[i] = -LINK_LIMIT  # a padding row is a certain non-event
-    return kernels.logistic(
-        tile.rows, scratch.link, padded(given.rows.y, tile, scratch.padded_y),
-        padded(given.rows.weights, tile, scratch.padded_weights),
+    tile_times(tile, coef, padded(rows.offset, tile, scratch.padded_offset), scratch.link)
+    return tile.kernels.logistic(
+        tile.rows, tile.count, scratch.link, padded(rows.y, tile, scratch.padded_y),
+        padded(rows.weights, tile, scratch.padded_weights),
         scratch.residual, scratch.variance, scratch.tilt,
     )
 
@@ -81,41 +80,44 @@ cdef void add_twins(const Arguments* given, const Tile* tile, Scratch* scratch) 
     cdef double* residual = scratch.work
     cdef double* variance = scratch.work + TILE
     cdef double* halves = scratch.factor
-    cdef double indicator = given.coef[tile.k]
-    cdef int i
-    for i in range(tile.rows):
-        scratch.link[i] += indicator
-        halves[i] = 0.5
-    scratch.running.sums[LOGLIK] += kernels.logistic(
-        tile.rows, scratch.link, halves, padded(given.twins, tile, scratch.padded_weights),
-        residual, variance, scratch.tilt,
+    tile.kernels.affine(tile.rows, 1, scratch.link, given.indicator, scratch.link)
+    tile.kernels.affine(tile.rows, 0, scratch.tilt, 0.5, halves)
+    scratch.running.sums[LOGLIK] += tile.kernels.logistic(
+        tile.rows, tile.count, scratch.link, halves,
+        padded(given.twins, tile, scratch.padded_weights), residual, variance, scratch.tilt,
     )
-    scratch.running.sums[TWIN_SCORE] += kernels.total(tile.rows, residual)
-    scratch.running.sums[TWIN_INFORMATION] += kernels.total(tile.rows, variance)
-    kernels.add_score(tile.x, tile.rows, tile.k, variance,
-                      scratch.running.vectors + tile.k * kernels.lanes)
-    add_scaled(1, residual, tile.rows, scratch.residual)
-    add_scaled(1, variance, tile.rows, scratch.variance)
+    scratch.running.sums[TWIN_SCORE] += tile.kernels.total(tile.rows, residual)
+    scratch.running.sums[TWIN_INFORMATION] += tile.kernels.total(tile.rows, variance)
+    add_score(tile, variance, scratch.running.vectors + tile.k * kernels.lanes)
+    tile.kernels.add_scaled(tile.rows, 1, residual, scratch.residual)
+    tile.kernels.add_scaled(tile.rows, 1, variance, scratch.variance)
 
 
 cdef void likelihood_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     """The log-likelihood, the score X' residual, and if asked for, I."""
     cdef const Arguments* given = <const Arguments*>arguments
-    scratch.running.sums[LOGLIK] += logistic_tile(given, tile, scratch)
-    if given.per_row:
-        kernels.multiply(tile.rows, scratch.variance, scratch.tilt, given.per_row + tile.first)
+    scratch.running.sums[LOGLIK] += logistic_tile(given.rows, given.coef, tile, scratch)
+    if given.per_row and tile.rough:
+        tile.kernels.multiply(tile.rows, scratch.variance, scratch.tilt, scratch.factor)
+        tile.kernels.widen(tile.rows, scratch.factor, given.per_row + tile.first)
+    elif given.per_row:
+        tile.kernels.multiply(tile.rows, scratch.variance, scratch.tilt, given.per_row + tile.first)
     if given.twins:
         add_twins(given, tile, scratch)
-    kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
-    if given.wants_information:
-        add_cross(tile.x, scratch.variance, tile.x, tile.rows, tile.k, scratch.work,
-                  scratch.running.matrix)
+    add_score(tile, scratch.residual, scratch.running.vectors)
+    if given.anchor:
+        tile.kernels.add_scaled(tile.count, -1, given.anchor + tile.first, scratch.variance)
+        add_rough_cross(tile, scratch.variance, scratch.factor, scratch.work,
+                        scratch.running.matrix)
+    elif given.wants_information:
+        add_cross(tile, scratch.variance, scratch.work, scratch.running.matrix)
 
 
 cdef double add_rows(Arguments* given, int size, Sweeper* sweeper, double* gradient,
-                     double* information) noexcept nogil:
+                     double* information, bint rough) noexcept nogil:
     cdef Totals* totals = sweep(sweeper, given.rows, likelihood_step, given,
-                                SYMMETRIC_MATRIX if information else NO_MATRIX)
+                                ROUGH_MATRIX if given.anchor else
+                                SYMMETRIC_MATRIX if information else NO_MATRIX, rough)
     cdef int j, k = given.rows.k
     add_scaled(1, totals.vectors, k, gradient)
     if given.twins:
@@ -129,16 +131,21 @@ cdef double add_rows(Arguments* given, int size, Sweeper* sweeper, double* gradi
 
 
 cdef double concave_part(const Model* model, const double* coef, Sweeper* sweeper, double* gradient,
-                         double* information, double* skew) noexcept nogil:
-    """All of the objective but Firth's penalty, and its gradient. The last two may be NULL, and
-    then the work is of order nk rather than nk^2.
+                         bint rough, Point* point=NULL) noexcept nogil:
+    """All of the objective but Firth's penalty, and its gradient, in order nk. Filling in a point's
+    information and skew too takes order nk^2.
     """
     cdef int j, size = model.size
-    cdef Arguments given = arguments_at(&model.data, coef, NULL, skew)
+    cdef double* information = point.information if point else NULL
+    cdef Arguments given = arguments_at(&model.data, as_operand(coef, size, sweeper, rough), NULL,
+                                        point.skew if point and model.tau else NULL)
     cdef double value = 0
     clear(gradient, size)
     if information:
         clear(information, size * size)
+    if point and point.anchor.variance and not rough:
+        given.anchor = point.anchor.variance
+        copy(point.anchor.information, size * size, information)
     if model.precision:
         for j in range(size):
             gradient[j] = -dot(model.precision + j * size, coef, size)
@@ -146,54 +153,61 @@ cdef double concave_part(const Model* model, const double* coef, Sweeper* sweepe
         if information:
             copy(model.precision, size * size, information)
     given.twins, given.wants_information = model.twins, information != NULL
-    value += add_rows(&given, size, sweeper, gradient, information)
+    given.indicator = coef[size - 1]
+    value += add_rows(&given, size, sweeper, gradient, information, rough)
     if model.pseudo.n:
-        given.rows, given.twins = &model.pseudo, NULL
-        value += add_rows(&given, size, sweeper, gradient, information)
+        given.rows, given.coef, given.twins = &model.pseudo, coef, NULL
+        value += add_rows(&given, size, sweeper, gradient, information, False)
     return value
 
 
 cdef void frozen_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Arguments* given = <const Arguments*>arguments
     cdef double* hat = scratch.factor
-    cdef double loglik = logistic_tile(given, tile, scratch)
-    kernels.multiply(tile.rows, padded(given.per_row, tile, hat), scratch.variance, hat)
-    scratch.running.sums[LOGLIK] += loglik + given.tau * kernels.total(tile.rows, hat)
-    kernels.multiply(tile.rows, hat, scratch.tilt, hat)
-    add_scaled(given.tau, hat, tile.rows, scratch.residual)
-    kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
+    cdef double loglik = logistic_tile(given.rows, given.coef, tile, scratch)
+    tile.kernels.multiply(tile.rows, padded(given.per_row, tile, hat), scratch.variance, hat)
+    scratch.running.sums[LOGLIK] += loglik + given.tau * tile.kernels.total(tile.rows, hat)
+    tile.kernels.multiply(tile.rows, hat, scratch.tilt, hat)
+    tile.kernels.add_scaled(tile.rows, given.tau, hat, scratch.residual)
+    add_score(tile, scratch.residual, scratch.running.vectors)
 
 
 cdef double with_frozen_q(const Model* model, const double* coef, const double* q, Sweeper* sweeper,
-                          double* gradient) noexcept nogil:
+                          double* gradient, bint rough) noexcept nogil:
     """l + tau (sum of variance q - k), and its gradient, in order nk. The second term is the change
     in Firth's penalty since the point that q is from, to first order in the change in I.
     """
-    cdef Arguments given = arguments_at(&model.data, coef, NULL, <double*>q)
+    cdef Arguments given = arguments_at(&model.data, as_operand(coef, model.size, sweeper, rough),
+                                        NULL, <double*>q)
     given.tau = model.tau
-    cdef Totals* totals = sweep(sweeper, &model.data, frozen_step, &given, NO_MATRIX)
+    cdef Totals* totals = sweep(sweeper, &model.data, frozen_step, &given, NO_MATRIX, rough)
     copy(totals.vectors, model.size, gradient)
     return totals.sums[LOGLIK] - model.tau * model.size
 
 
-cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil:
+cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper, bint rough) noexcept nogil:
     """Fill in the point, but for Firth's share of the gradient, which a rejected step can spare."""
     cdef int j, size = model.size
-    cdef double diagonal
-    point.value = concave_part(model, point.coef, sweeper, point.gradient, point.information,
-                               point.skew if model.tau else NULL)
+    cdef double diagonal, information, product = 1, terms = 0
+    point.rough = rough
+    point.value = concave_part(model, point.coef, sweeper, point.gradient, rough, point)
     if stopped(sweeper):
         return INTERRUPTED
     if not (isfinite(point.value)
             and inverse_root(point.information, size, point.work, point.root)):
         return SINGULAR
-    point.noise = 8 * DBL_EPSILON * (abs(point.value) + size)
-    point.penalty = 0
-    for j in range(size if model.tau else 0):
-        diagonal = point.root[j * size + j]
-        point.penalty -= 2 * model.tau * log(diagonal)
-        point.noise += (8 * DBL_EPSILON * model.tau
-                        * point.information[j * size + j] * diagonal * diagonal)
+    point.penalty = point.inflation = 0
+    for j in range(size):
+        diagonal, information = point.root[j * size + j], point.information[j * size + j]
+        # Single precision loses a column that is tiny as surely as one that is nearly aliased.
+        point.inflation += (information + 1e-8 * rough) * diagonal * diagonal
+        terms += abs(point.coef[j]) * sqrt(information) if rough else 0
+        product *= diagonal
+        if not 1e-100 < product < 1e100 or j == size - 1:
+            point.penalty -= 2 * model.tau * log(product) if model.tau else 0
+            product = 1
+    point.noise = ((FLT_EPSILON if rough else 8 * DBL_EPSILON)
+                   * (abs(point.value) + size + terms + model.tau * point.inflation))
     point.value += point.penalty
     return OK
 
@@ -205,121 +219,41 @@ cdef void penalty_step(const void* arguments, const Tile* tile, Scratch* scratch
     largest q; and for any c, at most c plus the sum of (q - c) h |tilt| over the rows with q > c.
     """
     cdef const Arguments* given = <const Arguments*>arguments
-    cdef double* q = scratch.factor
-    squared_norms(tile.x, tile.rows, tile.k, given.root, scratch.work, q)
-    cdef double peak = kernels.extent(tile.rows, q), excess = 0
-    cdef int i
-    kernels.multiply(tile.rows, q, given.per_row + tile.first, scratch.residual)
-    for i in range(tile.count if peak > given.usual_q else 0):
-        if q[i] > given.usual_q:
-            excess += (q[i] - given.usual_q) * abs(scratch.residual[i])
-    scratch.running.sums[0] += excess
-    scratch.running.peak = max(scratch.running.peak, peak)
-    kernels.add_score(tile.x, tile.rows, tile.k, scratch.residual, scratch.running.vectors)
+    cdef double* q = scratch.factor if tile.rough else given.q + tile.first
+    cdef double[3] found
+    cdef int j
+    squared_norms(tile, given.root, scratch.work, q)
+    tile.kernels.strains(tile.rows, q, padded(given.per_row, tile, scratch.tilt), given.usual_q,
+                         scratch.residual, found)
+    if tile.rough:
+        tile.kernels.widen(tile.rows, q, given.q + tile.first)
+    for j in range(2):
+        scratch.running.peaks[j] = max(scratch.running.peaks[j], found[j])
+    scratch.running.sums[0] += found[2]
+    add_score(tile, scratch.residual, scratch.running.vectors)
 
 
-cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper) noexcept nogil:
+cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper,
+                               bint rough) noexcept nogil:
     """Complete a point that `evaluate` has accepted."""
-    cdef Arguments given = arguments_at(&model.data, point.coef, point.root, point.skew)
-    cdef Totals* totals
     clear(point.penalty_gradient, model.size)
-    point.peak = point.convexity = 0
-    if model.tau:
-        given.usual_q = USUAL_CONVEXITY / model.tau
-        totals = sweep(sweeper, &model.data, penalty_step, &given, NO_MATRIX)
-        add_scaled(model.tau, totals.vectors, model.size, point.penalty_gradient)
-        add_scaled(1, point.penalty_gradient, model.size, point.gradient)
-        point.peak = totals.peak
-        point.convexity = model.tau * min(totals.peak, given.usual_q + totals.sums[0])
-
-
-# Minus the Hessian of log det I is
-#     - X' diag(h (1 - 6p(1 - p))) X  +  sum over a, b of t_ab t_ab',
-# where t_ab = X' (variance tilt z_a z_b) and z = root x. The double sum costs k/2 times as much
-# as I. It is added in bands b = a + band (mod k), each positive semidefinite, so every partial
-# sum is a lower bound, and the first band is already a close one. Most of what the other bands
-# add is each row's product with itself, X' diag(h^2 tilt^2) X, which costs nothing to include.
-
-cdef void convex_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    cdef const Arguments* given = <const Arguments*>arguments
-    cdef double* q = scratch.factor
-    cdef double hat, own = given.own_share
-    cdef int i
-    logistic_tile(given, tile, scratch)
-    squared_norms(tile.x, tile.rows, tile.k, given.root, scratch.work, q)
-    for i in range(tile.rows):
-        hat = scratch.variance[i] * q[i]
-        scratch.variance[i] = hat * ((1.5 - own * hat) * scratch.tilt[i] * scratch.tilt[i] - 0.5)
-    add_cross(tile.x, scratch.variance, tile.x, tile.rows, tile.k, scratch.work,
-              scratch.running.matrix)
-
-
-cdef void band_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    cdef const Arguments* given = <const Arguments*>arguments
-    cdef int a, k = tile.k
-    transform(tile.x, tile.rows, k, given.root, scratch.work)
-    for a in range(k):
-        kernels.multiply(tile.rows, scratch.work + a * TILE,
-                         scratch.work + (a + given.band) % k * TILE, scratch.whitened + a * TILE)
-    add_cross(scratch.whitened, given.per_row + tile.first, tile.x, tile.rows, k, scratch.work,
-              scratch.running.matrix)
-
-
-cdef void begin_curvature(const Model* model, const Point* point, Sweeper* sweeper,
-                          double own_share, double* out) noexcept nogil:
-    """Set `out` to minus the Hessian of Firth's penalty without its bands, but with a share of
-    each row's product with itself in them.
-    """
-    cdef Arguments given = arguments_at(&model.data, point.coef, point.root, NULL)
-    given.own_share = own_share
-    cdef Totals* totals = sweep(sweeper, &model.data, convex_step, &given, SYMMETRIC_MATRIX)
-    clear(out, model.size * model.size)
-    add_scaled(-model.tau, totals.matrix, model.size * model.size, out)
-
-
-cdef void add_curvature_band(const Model* model, const Point* point, Sweeper* sweeper, int band,
-                             double* out) noexcept nogil:
-    cdef Arguments given = arguments_at(&model.data, point.coef, point.root, point.skew)
-    given.band = band
-    cdef Totals* totals = sweep(sweeper, &model.data, band_step, &given, FULL_MATRIX)
-    # A band stands for its mirror image k - band too, unless it is its own.
-    cdef int copies = 1 if band == 0 or 2 * band == model.size else 2
-    add_square(totals.matrix, model.size, copies * model.tau, point.work, out)
-
-
-cdef void stride_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    cdef const Arguments* given = <const Arguments*>arguments
-    cdef const double* weights = padded(given.rows.weights, tile, scratch.padded_weights)
-    cdef double* change = scratch.factor
-    cdef int i
-    predict_tile(given, tile, scratch)
-    kernels.predict(tile.x, tile.rows, tile.k, given.step, NULL, change)
-    for i in range(tile.rows):
-        change[i] /= STRIDE_UNIT + abs(scratch.link[i])
-    for i in range(tile.rows if weights else 0):
-        change[i] *= weights[i] > 0
-    scratch.running.peak = max(scratch.running.peak, kernels.extent(tile.rows, change))
-
-
-cdef double stride(const Model* model, const Point* point, Sweeper* sweeper, const double* step,
-                   double enough) noexcept nogil:
-    """The stride of a step, or a bound on it if that is already below `enough`."""
-    cdef Arguments given = arguments_at(&model.data, point.coef, NULL, NULL)
-    cdef int size = model.size
-    cdef double bound = absolute_sum(step, size)  # the working columns lie in [-1, 1]
-    if point.peak and bound > enough * STRIDE_UNIT:
-        kernels.combine(point.information, size, step, point.work)
-        bound = sqrt(point.peak * abs(dot(step, point.work, size)))
-    if bound <= enough * STRIDE_UNIT:
-        return bound / STRIDE_UNIT
-    given.step = step
-    bound = sweep(sweeper, &model.data, stride_step, &given, NO_MATRIX).peak
-    return max(bound, abs(step[size - 1]) / STRIDE_UNIT) if model.twins else bound
+    point.peak = point.strain = point.convexity = 0
+    if not model.tau:
+        return
+    cdef Arguments given = arguments_at(
+        &model.data, NULL, norm_operand(&model.data, point.root, rough, sweeper.operand), point.skew)
+    given.usual_q, given.q = USUAL_CONVEXITY / model.tau, point.q
+    cdef Totals* totals = sweep(sweeper, &model.data, penalty_step, &given, NO_MATRIX, rough)
+    add_scaled(model.tau, totals.vectors, model.size, point.penalty_gradient)
+    add_scaled(1, point.penalty_gradient, model.size, point.gradient)
+    point.peak, point.strain, point.strains = totals.peaks[0], totals.peaks[1], totals.sums[0]
+    point.convexity = model.tau * min(point.peak, given.usual_q + point.strains)
 
 
 cdef void link_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Arguments* given = <const Arguments*>arguments
-    predict_tile(given, tile, scratch)
+    tile_times(tile, given.coef, padded(given.rows.offset, tile, scratch.padded_offset),
+               scratch.link)
     copy(scratch.link, tile.count, given.per_row + tile.first)
 
 
@@ -332,15 +266,16 @@ cdef void linear_predictor(const Rows* rows, const double* coef, Sweeper* sweepe
 cdef void hat_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Arguments* given = <const Arguments*>arguments
     cdef double* out = scratch.factor
-    squared_norms(tile.x, tile.rows, tile.k, given.root, scratch.work, out)
+    squared_norms(tile, given.root, scratch.work, out)
     if given.coef:
-        logistic_tile(given, tile, scratch)
-        kernels.multiply(tile.rows, out, scratch.variance, out)
+        logistic_tile(given.rows, given.coef, tile, scratch)
+        tile.kernels.multiply(tile.rows, out, scratch.variance, out)
     copy(out, tile.count, given.per_row + tile.first)
 
 
 cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root, Sweeper* sweeper,
                        double* out) noexcept nogil:
     """h for each row, where I^-1 = root' root. With no `coef`, q in its place."""
-    cdef Arguments given = arguments_at(rows, coef, root, out)
+    cdef Arguments given = arguments_at(rows, coef, norm_operand(rows, root, False, sweeper.operand),
+                                        out)
     sweep(sweeper, rows, hat_step, &given, NO_MATRIX)

@@ -7,14 +7,15 @@ out well often ends after one or two evaluations.
 
 from libc.math cimport INFINITY, NAN, sqrt
 
+from firthc._core.line cimport stride
 from firthc._core.linalg cimport absolute_sum, add_scaled, clear, copy, dot, kernels
 from firthc._core.native cimport (
     IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED, take,
 )
 from firthc._core.newton cimport Constraints, add_constraint, newton_step, tangent
-from firthc._core.objective cimport concave_part, stride, with_frozen_q
+from firthc._core.objective cimport Anchor, concave_part, with_frozen_q
 from firthc._core.solver cimport (
-    advance, arrive, ascend, begin, go_near, go_to, leave, maximise, model_error, propose,
+    advance, arrive, ascend, begin, go_to, leave, maximise, may_be_rough, model_error, propose,
     take_last_step, too_noisy, try_step,
 )
 
@@ -24,13 +25,19 @@ cdef enum:
     MAX_JOINT_STEPS = 12
     MAX_BRACKET_STEPS = 200
 
-cdef double MAX_TANGENT_STRIDE = 1.5
+cdef double MAX_TANGENT_STRIDE = 1
 # In standard errors: how near to their maximum the free coefficients are brought between moves
 # along the profile; the shortest move worth a rehearsal; and the correction that calls for another,
 # which is smaller where there is no Firth penalty to limit what a rehearsal can achieve.
-cdef double ON_THE_RIDGE = 0.5
+cdef double ON_THE_RIDGE = 0.4
 cdef double WORTH_REHEARSING = 0.7
 cdef double REHEARSE_AGAIN = 0.15
+# A search usually ends at its first point within this many standard errors of the answer.
+cdef double LAST_STEP = 0.004
+# Single precision resolves the value of an objective up to this size well enough to steer by.
+cdef double LARGEST_ROUGH_VALUE = 3e4
+# The default tolerance, which gradients in single precision can meet; they cannot meet any.
+cdef double ROUGH_TOLERANCE = 9e-7
 
 
 # What a limit search looks for.
@@ -46,7 +53,7 @@ cdef struct Parabola:
     double height       # above the level sought
     double slope
     double curvature    # positive where the profile is concave
-    double crossing     # the distance to the level; NAN if the parabola does not reach it
+    double crossing     # the distance to the level; NAN if the profile does not fall
 
 
 cdef Parabola parabola(Solver* solver, const Goal* goal, const double* gradient,
@@ -56,6 +63,8 @@ cdef Parabola parabola(Solver* solver, const Goal* goal, const double* gradient,
     local.slope = dot(gradient, solver.outwards, solver.model.size)
     local.height = ridge_value - goal.level
     cdef double fall = sqrt(local.slope ** 2 + 2 * local.curvature * local.height) - local.slope
+    if not fall > 0:
+        fall = -2 * local.slope  # the tangent's crossing
     local.crossing = 2 * local.height / fall if fall > 0 else NAN
     return local
 
@@ -78,8 +87,9 @@ cdef void lay_out_summit(Summit* summit, Arena* arena, int size) noexcept nogil:
     summit.coef = take(arena, size)
     summit.information = take(arena, size * size)
     summit.curvature = take(arena, size * size)
+    summit.gradient = take(arena, size)
     summit.penalty_gradient = take(arena, size)
-    summit.q = summit.remainder = NULL
+    summit.q = summit.remainder = summit.variance = NULL
 
 
 cdef void remember(const Solver* solver, Summit* summit) noexcept nogil:
@@ -89,19 +99,26 @@ cdef void remember(const Solver* solver, Summit* summit) noexcept nogil:
     copy(solver.point.information, size * size, summit.information)
     copy(solver.curvature, size * size, summit.curvature)
     copy(solver.point.penalty_gradient, size, summit.penalty_gradient)
+    clear(summit.gradient, size)
     summit.value, summit.penalty = solver.point.value, solver.point.penalty
-    summit.peak = solver.point.peak
+    summit.peak, summit.inflation = solver.point.peak, solver.point.inflation
 
 
 cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:
     """Make the summit the current point, from what is known of it and with no sweep."""
     cdef int size = solver.model.size
     begin(solver, summit.curvature)
+    solver.top = summit.value
+    solver.point.inflation, solver.point.rough, solver.rough_above = summit.inflation, False, LAST_STEP
     solver.summit_q, solver.summit_remainder = summit.q, summit.remainder
+    solver.summit_anchor = Anchor(summit.variance, summit.information)
     copy(summit.coef, size, solver.point.coef)
     copy(summit.information, size * size, solver.point.information)
     copy(summit.penalty_gradient, size, solver.point.penalty_gradient)
-    clear(solver.point.gradient, size)
+    if summit.gradient:
+        copy(summit.gradient, size, solver.point.gradient)
+    else:
+        clear(solver.point.gradient, size)
     solver.point.value, solver.point.penalty = summit.value, summit.penalty
     solver.point.peak, solver.point.convexity = summit.peak, solver.model.tau * summit.peak
 
@@ -114,13 +131,15 @@ cdef double cheap_value(Solver* solver, const double* move, double* gradient) no
     cdef double* coef = solver.step
     cdef double* bend = solver.image
     cdef double value
+    cdef bint rough = may_be_rough(solver) and abs(solver.point.value) < LARGEST_ROUGH_VALUE
     for j in range(size):
         coef[j] = solver.point.coef[j] + move[j]
     if solver.summit_q:
-        value = with_frozen_q(&solver.model, coef, solver.summit_q, &solver.sweeper, gradient)
+        value = with_frozen_q(&solver.model, coef, solver.summit_q, &solver.sweeper, gradient,
+                              rough)
         kernels.combine(solver.summit_remainder, size, move, bend)
     else:
-        value = concave_part(&solver.model, coef, &solver.sweeper, gradient, NULL, NULL)
+        value = concave_part(&solver.model, coef, &solver.sweeper, gradient, rough)
         value += dot(solver.point.penalty_gradient, move, size)
         add_scaled(1, solver.point.penalty_gradient, size, gradient)
         kernels.combine(solver.curvature, size, move, bend)
@@ -153,6 +172,12 @@ cdef void rehearse(Solver* solver, const Goal* goal, double length) noexcept nog
             return
 
 
+cdef inline bint needs_another_pass(const Solver* solver, double length) noexcept nogil:
+    """Whether a move of that length changes the rows too much for a rehearsal to land on the answer."""
+    return (length > 0.3 and length * solver.point.peak > 0.12 * solver.model.size
+            and abs(solver.point.value) < LARGEST_ROUGH_VALUE)
+
+
 cdef Status walk(Solver* solver, const Goal* goal) noexcept nogil:
     """From a point with a proposed step, follow the profile until the constraints hold.
 
@@ -162,6 +187,7 @@ cdef Status walk(Solver* solver, const Goal* goal) noexcept nogil:
     cdef Constraints* held = &solver.newton.constraints
     cdef int m
     cdef double fraction, length
+    cdef bint rough
     cdef Status status
     for _ in range(MAX_STAGES):
         for m in range(held.count):
@@ -169,14 +195,19 @@ cdef Status walk(Solver* solver, const Goal* goal) noexcept nogil:
         length = sqrt(abs(tangent(&solver.newton, solver.shifts, solver.direction)))
         add_scaled(1, solver.step, solver.model.size, solver.direction)
         fraction = MAX_TANGENT_STRIDE / max(MAX_TANGENT_STRIDE, stride(
-            &solver.model, &solver.point, &solver.sweeper, solver.direction, MAX_TANGENT_STRIDE))
+            &solver.line, &solver.model, &solver.point, &solver.sweeper, solver.direction,
+            MAX_TANGENT_STRIDE))
         if fraction == 1 and length > WORTH_REHEARSING:
             rehearse(solver, goal, length)
+        rough = needs_another_pass(solver, length)
         leave(solver)
-        status = try_step(solver, solver.direction, fraction)
-        while status == SINGULAR and fraction > 1e-2:
+        if solver.summit_q and solver.rough_gradients and may_be_rough(solver) and length < 4:
+            solver.point.anchor = solver.summit_anchor
+        status = try_step(solver, solver.direction, fraction, rough)
+        solver.point.anchor.variance = NULL
+        while fraction > 1e-2 and (status == SINGULAR or status == OK and too_noisy(solver)):
             fraction /= 4
-            status = try_step(solver, solver.direction, fraction)
+            status = try_step(solver, solver.direction, fraction, rough)
         if status != OK:
             return status
         arrive(solver)
@@ -192,24 +223,20 @@ cdef Status walk(Solver* solver, const Goal* goal) noexcept nogil:
     return ITERATION_LIMIT
 
 
-cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* start,
-                                const double* rows, const double* values, int count,
-                                double tolerance) noexcept nogil:
-    """Leave the solver at the maximum with rows . theta = values, from `start` if not NULL.
+cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* rows,
+                                const double* values, int count, double tolerance) noexcept nogil:
+    """Leave the solver at the maximum with rows . theta = values.
 
     The square root of the likelihood-ratio statistic is then within `tolerance`.
     """
     cdef int m
     set_out(solver, summit)
+    solver.rough_gradients = tolerance > ROUGH_TOLERANCE
     for m in range(count):
         if not add_constraint(&solver.newton, rows + m * solver.model.size, values[m],
                               summit.information):
             return SINGULAR
-    cdef Status status = go_near(solver, start) if start else OK
-    if start and status == OK:
-        status = ascend(solver, ON_THE_RIDGE) if propose(solver) else SINGULAR
-    if status == OK:
-        status = walk(solver, NULL) if propose(solver) else SINGULAR
+    cdef Status status = walk(solver, NULL) if propose(solver) else SINGULAR
     return finish_test(solver, summit.value, tolerance) if status == OK else status
 
 
@@ -265,7 +292,7 @@ cdef Status joint_search(Solver* solver, const Goal* goal) noexcept nogil:
             return OK
         distance = distance_left(solver, goal, &local)
         if not (goal.outwards * (target[0] - start) > 0
-                and (attempt < 3 or distance < last_distance)):
+                and (attempt < MAX_JOINT_STEPS // 2 or distance < last_distance)):
             break
         last_distance = distance
         status = walk(solver, goal)
@@ -276,11 +303,25 @@ cdef Status joint_search(Solver* solver, const Goal* goal) noexcept nogil:
     return STALLED
 
 
+cdef Status settle(Solver* solver, const Goal* goal) noexcept nogil:
+    """Climb until it is clear on which side of the level the profile lies, and about how far."""
+    cdef double enough
+    cdef Status status = OK
+    while status == OK:
+        enough = 0.3 * min(1.0, abs(ridge_value(solver) - goal.level))
+        if solver.decrement <= sqrt(goal.tolerance) / 10:
+            return maximise(solver, sqrt(goal.tolerance) / 10)
+        if solver.decrement <= enough and not solver.damped:
+            break
+        status = advance(solver)
+    return status
+
+
 cdef Status bracket_search(Solver* solver, const Goal* goal) noexcept nogil:
     """Close in on the limit between a point above the level and one below.
 
-    Every trial is maximised in full, starting from the last point above the level, so the search
-    cannot slip to a lower branch of the profile.
+    Each trial starts from the last point above the level, unless it is close to the last one below,
+    so the search does not slip to a lower branch of the profile.
     """
     cdef double* target = solver.newton.constraints.values
     cdef double start = position(solver, 0), here = 0, inner = 0, outer = INFINITY, trial
@@ -296,16 +337,18 @@ cdef Status bracket_search(Solver* solver, const Goal* goal) noexcept nogil:
             trial = (inner + outer) / 2
         target[0] = start + goal.outwards * trial
         solver.iterations = 0
-        status = go_to(solver, solver.inside) if here != inner else OK
+        status = OK
+        if here != inner and not abs(trial - here) < 0.3 * (trial - inner):
+            status = go_to(solver, solver.inside)
         if status == OK:
             status = walk(solver, NULL) if propose(solver) else SINGULAR
         if status == OK:
-            status = IMPRECISE if too_noisy(solver) else maximise(solver, sqrt(goal.tolerance) / 30)
+            status = IMPRECISE if too_noisy(solver) else settle(solver, goal)
         here = trial
         if status != OK:
             if status == INTERRUPTED or trial - inner < 0.1 * (inner + goal.unit):
                 return status
-            outer, local.crossing = trial, NAN
+            outer, here, local.crossing = trial, NAN, NAN
             continue
         local = local_profile(solver, goal)
         if close_enough(solver, goal, &local, 10):
@@ -335,13 +378,12 @@ cdef Status find_limit(Solver* solver, const Summit* summit, const double* contr
     profile falls to `level`, within `tolerance` standard errors.
     """
     cdef Status status = STALLED
-    cdef double divisor, highest_value = -INFINITY
+    cdef double divisor
     cdef Goal goal
     cdef int attempt
-    limit[0] = NAN
+    limit[0], solver.rough_gradients = NAN, tolerance > ROUGH_TOLERANCE
     for attempt in range(2):
         set_out(solver, summit)
-        solver.highest_value = highest_value
         divisor = add_constraint(&solver.newton, contrast, 0, summit.information)
         if not (divisor and propose(solver)):
             return SINGULAR
@@ -349,7 +391,6 @@ cdef Status find_limit(Solver* solver, const Summit* summit, const double* contr
         status = bracket_search(solver, &goal) if attempt else joint_search(solver, &goal)
         if status == OK or status == INTERRUPTED:
             break
-        highest_value = solver.highest_value
     if status == OK and too_noisy(solver):
         return IMPRECISE
     if status == OK:

@@ -7,23 +7,28 @@ the steps taken, and computed only when progress is slow or a maximum has to be 
 
 from libc.math cimport INFINITY, sqrt
 
+from firthc._core.curvature cimport (
+    add_curvature_band, begin_curvature, concave_curvature, curvature_bands,
+)
+from firthc._core.line cimport best_fraction, lay_out_line, stride
 from firthc._core.linalg cimport absolute_sum, add_scaled, clear, copy, dot, kernels
 from firthc._core.native cimport (
     IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED, take,
 )
 from firthc._core.newton cimport factor_hessian, lay_out_newton, newton_step, uphill_direction
-from firthc._core.objective cimport (
-    add_curvature_band, add_penalty_gradient, begin_curvature, curvature_bands, evaluate,
-    lay_out_point, stride,
-)
+from firthc._core.objective cimport add_penalty_gradient, evaluate, lay_out_point
 from firthc._core.sweep cimport lay_out_sweeper, stopped
 
 cdef enum:
     MAX_BACKTRACKS = 40
+    MAX_ROUGH_BACKTRACKS = 3
     MAX_SHRINKS = 6
     SLOW_STEPS_PER_ESTIMATE = 3
 
-cdef double MAX_STRIDE = 1
+# The longest stride that a step may take unexamined, and after `best_fraction`; and the stride and
+# length in standard errors from which it is worth examining.
+cdef double MAX_STRIDE = 1, MAX_EXAMINED_STRIDE = 2
+cdef double LONG_STRIDE = 0.3, LONG_STEP = 0.7
 # A fit has settled when its next step has a smaller stride than this. Under separation, maximum
 # likelihood moves some linear predictor by about 1 at every step, so it never settles.
 cdef double SETTLED_STRIDE = 1e-4
@@ -34,6 +39,11 @@ cdef double SLOW_RATIO = 0.4
 # An estimated Hessian is trusted to judge convergence only if the true one is proven to keep this
 # share of the information in every free direction.
 cdef double CONCAVITY_MARGIN = 0.25
+# If a move changes a column's information by this factor, what was learnt of the curvature is void.
+cdef double STALE_RATIO = 3
+# Single precision leaves about four digits in I^-1 up to this inflation and this q, and resolves
+# steps down to about a tenth of this many standard errors.
+cdef double ROUGH_INFLATION = 1e3, ROUGH_PEAK = 1e7, ROUGH_STEP = 5e-5
 
 
 cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, bint firth,
@@ -41,12 +51,15 @@ cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, b
     """Make room for models of up to n rows and `size` coefficients."""
     lay_out_sweeper(&solver.sweeper, arena, n, size, threads)
     lay_out_point(&solver.point, arena, n if firth else 0, size)
+    lay_out_line(&solver.line, arena, n if firth else 0)
     lay_out_newton(&solver.newton, arena, size)
     solver.curvature = take(arena, size * size)
     solver.bound = take(arena, size * size)
     solver.step = take(arena, size)
     solver.origin = take(arena, size)
     solver.origin_penalty_gradient = take(arena, size)
+    solver.origin_diagonal = take(arena, size)
+    solver.concave = take(arena, size * size)
     solver.highest = take(arena, size)
     solver.direction = take(arena, size)
     solver.outwards = take(arena, size)
@@ -54,48 +67,77 @@ cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, b
     solver.shifts = take(arena, size)
     solver.image = take(arena, size)
     solver.misfit = take(arena, size)
-    solver.passes, solver.certifies = 0, True
+    solver.point.inflation = solver.point.peak = 0
+    solver.rough_gradients, solver.top = False, -INFINITY
+    solver.passes, solver.certifies, solver.highest_value = 0, True, -INFINITY
 
 
 cdef void begin(Solver* solver, const double* curvature) noexcept nogil:
     """Start a problem on `solver.model`, with no constraints. `curvature` may be NULL."""
-    cdef int size = solver.model.size
-    solver.newton.size = size
+    solver.newton.size = solver.model.size
     solver.newton.constraints.count = 0
-    if curvature:
-        copy(curvature, size * size, solver.curvature)
-    else:
+    restart(solver, curvature)
+
+
+cdef void restart(Solver* solver, const double* curvature) noexcept nogil:
+    """As `begin`, but keep the constraints."""
+    cdef int size = solver.model.size
+    if not curvature:
         clear(solver.curvature, size * size)
+    elif curvature != solver.curvature:
+        copy(curvature, size * size, solver.curvature)
     solver.exact = solver.model.tau == 0
     solver.surprise, solver.summit_q = 1, NULL
     solver.slow_steps = solver.iterations = 0
-    solver.highest_value = -INFINITY
+    solver.last_decrement, solver.has_concave = INFINITY, False
+
+
+cdef bint may_be_rough(const Solver* solver) noexcept nogil:
+    """Whether single precision is likely to serve near the current point."""
+    return (solver.model.data.rough_tiles != NULL and solver.point.inflation < ROUGH_INFLATION
+            and solver.point.peak < ROUGH_PEAK)
+
+
+cdef Status evaluate_here(Solver* solver, bint rough) noexcept nogil:
+    """In single precision if asked, and if that turns out to leave enough digits."""
+    cdef Status status
+    solver.passes += 1
+    if rough and may_be_rough(solver):
+        status = evaluate(&solver.model, &solver.point, &solver.sweeper, True)
+        if status == INTERRUPTED or status == OK and solver.point.inflation < 10 * ROUGH_INFLATION:
+            return status
+    status = evaluate(&solver.model, &solver.point, &solver.sweeper, False)
+    if status != OK:
+        solver.point.inflation = INFINITY
+    return status
 
 
 cdef void complete(Solver* solver) noexcept nogil:
-    add_penalty_gradient(&solver.model, &solver.point, &solver.sweeper)
+    # A test or limit needs only a value, in which an error of the gradient is of second order.
+    add_penalty_gradient(
+        &solver.model, &solver.point, &solver.sweeper, solver.point.rough or (
+            solver.rough_gradients and solver.newton.constraints.count and may_be_rough(solver)))
     solver.summit_q = NULL
     solver.exact = solver.model.tau == 0
-    if solver.point.value > solver.highest_value:
+    if solver.point.value > solver.highest_value and not (solver.point.rough or too_noisy(solver)):
         solver.highest_value = solver.point.value
         copy(solver.point.coef, solver.model.size, solver.highest)
 
 
-cdef Status go_to(Solver* solver, const double* coef) noexcept nogil:
+cdef Status go_to(Solver* solver, const double* coef, bint rough=False) noexcept nogil:
     """Make `coef` the current point."""
     if coef != solver.point.coef:
         copy(coef, solver.model.size, solver.point.coef)
-    solver.passes += 1
-    cdef Status status = evaluate(&solver.model, &solver.point, &solver.sweeper)
+    cdef Status status = evaluate_here(solver, rough)
     if status == OK:
         complete(solver)
     return status
 
 
-cdef Status go_near(Solver* solver, const double* coef) noexcept nogil:
+cdef Status go_near(Solver* solver, const double* coef, bint rough) noexcept nogil:
     """As `go_to`, but shrink a start that is so extreme that the information is singular."""
     cdef int j, attempt
-    cdef Status status = go_to(solver, coef)
+    cdef Status status = go_to(solver, coef, rough)
     for attempt in range(MAX_SHRINKS if status == SINGULAR else 0):
         for j in range(solver.model.size):
             solver.point.coef[j] *= 0.25 if attempt < MAX_SHRINKS - 1 else 0
@@ -108,16 +150,44 @@ cdef Status go_near(Solver* solver, const double* coef) noexcept nogil:
 # A move is `leave`, then `try_step` until one is good enough, then `arrive`.
 
 cdef void leave(Solver* solver) noexcept nogil:
-    copy(solver.point.coef, solver.model.size, solver.origin)
-    copy(solver.point.penalty_gradient, solver.model.size, solver.origin_penalty_gradient)
-    solver.origin_value = solver.point.value
+    cdef int j, size = solver.model.size
+    copy(solver.point.coef, size, solver.origin)
+    copy(solver.point.penalty_gradient, size, solver.origin_penalty_gradient)
+    for j in range(size):
+        solver.origin_diagonal[j] = solver.point.information[j * size + j]
+    solver.origin_value, solver.origin_rough = solver.point.value, solver.point.rough
 
 
-cdef Status try_step(Solver* solver, const double* step, double fraction) noexcept nogil:
+cdef Status try_step(Solver* solver, const double* step, double fraction,
+                     bint rough) noexcept nogil:
     copy(solver.origin, solver.model.size, solver.point.coef)
     add_scaled(fraction, step, solver.model.size, solver.point.coef)
-    solver.passes += 1
-    return evaluate(&solver.model, &solver.point, &solver.sweeper)
+    return evaluate_here(solver, rough)
+
+
+cdef bint has_gone_far(const Solver* solver) noexcept nogil:
+    cdef int j, size = solver.model.size
+    cdef double ratio
+    for j in range(size):
+        ratio = solver.point.information[j * size + j] / solver.origin_diagonal[j]
+        if not 1 / STALE_RATIO < ratio < STALE_RATIO:
+            return True
+    return False
+
+
+cdef void follow_concave(Solver* solver) noexcept nogil:
+    """For sparse rows, bring the curvature's concave part up to date.
+
+    Each rare level has its own, far too many to learn from the steps, and it costs little.
+    """
+    cdef int entries = solver.model.size * solver.model.size
+    if solver.has_concave:
+        add_scaled(-1, solver.concave, entries, solver.curvature)
+    else:
+        clear(solver.curvature, entries)
+    concave_curvature(&solver.model, &solver.point, &solver.sweeper, solver.concave)
+    add_scaled(1, solver.concave, entries, solver.curvature)
+    solver.has_concave = True
 
 
 cdef void arrive(Solver* solver) noexcept nogil:
@@ -129,12 +199,20 @@ cdef void arrive(Solver* solver) noexcept nogil:
     cdef double* move = solver.origin
     complete(solver)
     if solver.model.tau == 0:
+        solver.surprise = 0
         return
+    cdef bint far = has_gone_far(solver)
+    if far:
+        clear(solver.curvature, size * size)
+        solver.surprise, solver.has_concave = 1, False
+    if not solver.model.data.tiles:
+        follow_concave(solver)
     for j in range(size):
         move[j] = solver.point.coef[j] - solver.origin[j]
     kernels.combine(solver.point.information, size, move, solver.image)
     cdef double squared_length = dot(move, solver.image, size)
-    if not squared_length > solver.point.noise ** 2 * 1e4:
+    if far or not sqrt(squared_length) > (
+            6 * ROUGH_STEP if solver.origin_rough or solver.point.rough else 100 * solver.point.noise):
         return
     kernels.combine(solver.curvature, size, move, solver.misfit)
     for j in range(size):
@@ -187,6 +265,8 @@ cdef double model_error(const Solver* solver, double length, double reach) noexc
     third-order term. A mild Firth penalty adds twice the last surprise in its curvature, and a
     floor for the directions that the move did not probe. A strong one may err by its whole size.
     """
+    if solver.point.rough:
+        return INFINITY
     cdef double share = 2, tau = solver.model.tau, peak = solver.point.peak
     if tau == 0:
         reach += absolute_sum(solver.step, solver.model.size)
@@ -197,36 +277,67 @@ cdef double model_error(const Solver* solver, double length, double reach) noexc
     return min(2.0, share) * length * length
 
 
-cdef void note_slow_step(Solver* solver) noexcept nogil:
+cdef bint note_slow_step(Solver* solver) noexcept nogil:
     """Estimate the curvature afresh, and exactly once the slow steps have cost as much as that."""
     cdef int bands = curvature_bands(&solver.model)
     solver.slow_steps += 1
     if solver.slow_steps >= bands:
         estimate_curvature(solver, bands)
         solver.slow_steps = bands - 2 if bands < 16 else 0
-    elif solver.slow_steps % SLOW_STEPS_PER_ESTIMATE == 0:
+    elif solver.slow_steps % SLOW_STEPS_PER_ESTIMATE == 0 and solver.model.data.tiles:
         estimate_curvature(solver, 1)
+    else:
+        return False
+    return True
+
+
+cdef double first_fraction(Solver* solver) noexcept nogil:
+    """How much of the proposed step to try."""
+    cdef bint examines = solver.model.tau and solver.decrement > LONG_STEP
+    cdef double length = stride(&solver.line, &solver.model, &solver.point, &solver.sweeper,
+                                solver.step, LONG_STRIDE if examines else MAX_STRIDE)
+    cdef double fraction = MAX_STRIDE / max(MAX_STRIDE, length)
+    if solver.line.has_rows and length > (LONG_STRIDE if examines else MAX_STRIDE):
+        return min(MAX_EXAMINED_STRIDE / length, best_fraction(
+            &solver.line, &solver.model, &solver.point, &solver.sweeper, solver.decrement ** 2,
+            fraction))
+    return fraction
+
+
+cdef bint next_may_be_rough(const Solver* solver) noexcept nogil:
+    """Whether the proposed step is expected to end too far off for precision to matter yet."""
+    cdef double length = solver.decrement, peak = solver.point.peak if solver.model.tau else 1
+    if (solver.point.rough and length > 0.5 * solver.last_decrement
+            and length * length < 10 * solver.point.noise):
+        return False  # rounding may be what holds it up
+    return (length * min(1.0, solver.surprise + length * sqrt(peak) / 4)
+            > solver.rough_above * sqrt(1 + abs(solver.point.value) / 1000))
 
 
 cdef Status line_search(Solver* solver) noexcept nogil:
     """Move along the proposed step, as far as is safe and gains enough."""
-    cdef double fraction = MAX_STRIDE / max(
-        MAX_STRIDE, stride(&solver.model, &solver.point, &solver.sweeper, solver.step, MAX_STRIDE))
-    cdef double gain, predicted, noise = solver.point.noise
+    cdef double gain, predicted, noise = solver.point.noise, fraction = first_fraction(solver)
+    cdef bint rough = next_may_be_rough(solver)
     cdef Status status
+    solver.last_decrement = solver.decrement
     leave(solver)
-    for _ in range(MAX_BACKTRACKS):
-        status = try_step(solver, solver.step, fraction)
+    for _ in range(MAX_ROUGH_BACKTRACKS if solver.origin_rough else MAX_BACKTRACKS):
+        status = try_step(solver, solver.step, fraction, rough)
         if status == INTERRUPTED:
             return status
         predicted = fraction * solver.decrement ** 2
         gain = solver.point.value - solver.origin_value if status == OK else -INFINITY
-        if gain >= SUFFICIENT_GAIN * predicted - 8 * noise:
+        if gain >= SUFFICIENT_GAIN * predicted - 8 * max(noise,
+                                                         solver.point.noise * solver.point.rough):
             arrive(solver)
             return OK
+        rough &= solver.origin_rough and predicted > 100 * noise
         fraction *= max(0.1, min(0.5, 0.5 * predicted / (predicted - gain)))
-    go_to(solver, solver.origin)
-    return STALLED
+    status = go_to(solver, solver.origin)
+    if not solver.origin_rough:
+        return STALLED
+    solver.rough_above = INFINITY
+    return status
 
 
 cdef Status advance(Solver* solver) noexcept nogil:
@@ -238,12 +349,14 @@ cdef Status advance(Solver* solver) noexcept nogil:
     cdef Status status = line_search(solver)
     if status != OK:
         return status
+    if solver.newton.constraints.count and too_noisy(solver, 1000):
+        return IMPRECISE
     if not propose(solver):
         return SINGULAR
-    if solver.model.tau and (solver.damped or solver.decrement > SLOW_RATIO * before):
-        note_slow_step(solver)
-        if not propose(solver):
-            return SINGULAR
+    # Far from a maximum, steps are slow whatever is known of the curvature.
+    if (solver.model.tau and before < 1 and (solver.damped or solver.decrement > SLOW_RATIO * before)
+            and note_slow_step(solver) and not propose(solver)):
+        return SINGULAR
     return INTERRUPTED if stopped(&solver.sweeper) else OK
 
 
@@ -296,7 +409,7 @@ cdef bint escape_saddle(Solver* solver) noexcept nogil:
         fraction = -fraction
     leave(solver)
     for attempt in range(MAX_BACKTRACKS):
-        if (try_step(solver, direction, fraction) == OK
+        if (try_step(solver, direction, fraction, False) == OK
                 and solver.point.value > solver.origin_value + 8 * noise):
             arrive(solver)
             return True
@@ -305,16 +418,24 @@ cdef bint escape_saddle(Solver* solver) noexcept nogil:
     return False
 
 
+cdef inline bint is_trusted(const Solver* solver) noexcept nogil:
+    """Whether to spare the proof. A test or limit needs a value, and where the ground is flat enough
+    for a saddle, it goes on to look for higher branches anyway.
+    """
+    return not solver.damped and (solver.newton.constraints.count or not solver.certifies)
+
+
 cdef Status maximise(Solver* solver, double tolerance) noexcept nogil:
     """As `ascend`, but end only at a proven local maximum."""
     cdef Status status
     cdef bint escaped
     while True:
-        status = ascend(solver, tolerance)
+        status = OK
+        while status == OK and (solver.point.rough or solver.decrement > tolerance):
+            status = advance(solver)
         if status != OK:
             return status
-        if not solver.exact and (not solver.certifies and not solver.damped
-                                 or safely_concave(solver)):
+        if not solver.exact and (is_trusted(solver) or safely_concave(solver)):
             break
         if stopped(&solver.sweeper):
             return INTERRUPTED
@@ -346,13 +467,18 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature,
     `curvature` is a first estimate of that of the penalty, or NULL.
     """
     begin(solver, curvature)
-    cdef Status status = go_near(solver, start)
+    solver.point.inflation = solver.point.peak = 0
+    # A tight tolerance is for a smooth function of the data, which single precision would blur.
+    solver.rough_above = max(ROUGH_STEP, 20 * tolerance) if tolerance > 2e-7 else INFINITY
+    cdef Status status = go_near(solver, start, not curvature and solver.rough_above < INFINITY)
+    if status == OK and solver.model.tau and not solver.model.data.tiles and not curvature:
+        follow_concave(solver)
     if status == OK and not propose(solver):
         status = SINGULAR
     while status == OK:
         status = maximise(solver, tolerance)
-        if status != OK or stride(&solver.model, &solver.point, &solver.sweeper, solver.step,
-                                  SETTLED_STRIDE) <= SETTLED_STRIDE:
+        if status != OK or stride(&solver.line, &solver.model, &solver.point, &solver.sweeper,
+                                  solver.step, SETTLED_STRIDE) <= SETTLED_STRIDE:
             break
         status = advance(solver)
     if status == OK:
@@ -360,6 +486,7 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature,
     return IMPRECISE if status == OK and too_noisy(solver) else status
 
 
-cdef bint too_noisy(const Solver* solver) noexcept nogil:
+cdef bint too_noisy(const Solver* solver, double times=1) noexcept nogil:
     """Whether the information has lost so many digits that its determinant is in doubt."""
-    return solver.point.noise > 1e-7 + 1e-13 * abs(solver.point.value)
+    return (solver.point.noise > times * (1e-7 + 1e-13 * abs(solver.point.value))
+            and not solver.point.rough)

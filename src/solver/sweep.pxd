@@ -1,39 +1,21 @@
 from firthc._core.native cimport Arena
-
-
-# Observations in tiles. The per-row arrays have n entries; all but `y` may be NULL.
-cdef struct Rows:
-    double* tiles
-    Py_ssize_t n
-    int k
-    const double* y
-    const double* weights
-    const double* offset
-
-
-# One tile of `count` observations, padded to `rows`, and the first one's place in the design.
-cdef struct Tile:
-    double* x
-    Py_ssize_t first
-    int count
-    int rows
-    int k
-
+from firthc._core.tiles cimport Rows, Tile
 
 cdef enum:
     SUMS = 4
 
-# What a sweep forms, beside its sums and its peak.
+# What a sweep forms, beside its sums and its peaks.
 cdef enum Product:
     NO_MATRIX
     SYMMETRIC_MATRIX
     FULL_MATRIX
+    ROUGH_MATRIX        # symmetric, from `add_rough_cross`
 
 cdef struct Totals:
     double* matrix      # k x k
     double* vectors     # two of length k
     double[SUMS] sums
-    double peak         # a maximum, never below zero
+    double[2] peaks     # maxima, never below zero
 
 
 # One thread's space. The matrix and vectors of `running` hold running sums.
@@ -60,6 +42,7 @@ cdef struct Watch:
 
 cdef struct Sweeper:
     Totals totals       # the result of the last sweep
+    double* operand     # room for a matrix, as a step needs it
     int threads
     Scratch* scratch    # one per thread
     Totals* partials    # one per chunk, or a single one without threads
@@ -74,8 +57,7 @@ cdef void lay_out_sweeper(Sweeper* sweeper, Arena* arena, Py_ssize_t n, int k,
                           int threads) noexcept nogil
 cdef bint interrupted(Sweeper* sweeper, int thread) noexcept nogil
 cdef Totals* sweep(Sweeper* sweeper, const Rows* rows, TileStep step, const void* arguments,
-                   Product product) noexcept nogil
-cdef const double* padded(const double* values, const Tile* tile, double* space) noexcept nogil
+                   Product product, bint rough=*) noexcept nogil
 cdef const double* padded_weights(const Rows* rows, const Tile* tile,
                                   Scratch* scratch) noexcept nogil
 

@@ -6,12 +6,11 @@ are added in order. The number of threads therefore never changes a bit of the r
 
 from libc.string cimport memset
 
-from firthc._core.linalg cimport (
-    NARROW, add_scaled, clear, copy, cross_sums_size, fold_cross, kernels,
-)
+from firthc._core.linalg cimport NARROW, add_scaled, clear, kernels
 from firthc._core.native cimport (
     MAX_LANES, MAX_THREADS, PANEL, STRIP, TILE, monotonic_seconds, run_tasks, take,
 )
+from firthc._core.tiles cimport cross_sums_size, fold_cross, padded
 
 cdef extern from "Python.h":
     # Declared without `except`: the exception stays pending until the call unwinds.
@@ -32,6 +31,7 @@ cdef struct Job:
     TileStep step
     const void* arguments
     Product product
+    bint rough
     Py_ssize_t chunk_rows
 
 
@@ -86,6 +86,7 @@ cdef void lay_out_sweeper(Sweeper* sweeper, Arena* arena, Py_ssize_t n, int k,
     sweeper.polls = False
     sweeper.scratch = <Scratch*>take(arena, sweeper.threads * sizeof(Scratch) // sizeof(double))
     sweeper.partials = <Totals*>take(arena, partials * sizeof(Totals) // sizeof(double))
+    sweeper.operand = take(arena, k * k)
     lay_out_totals(&sweeper.totals, arena, k)
     for index in range(sweeper.threads):
         lay_out_scratch(&sweeper.scratch[index] if arena.memory else &unplaced_scratch, arena, k)
@@ -115,23 +116,33 @@ cdef void sweep_chunk(const Job* job, Py_ssize_t chunk, int thread, Totals* out)
     cdef Py_ssize_t start = chunk * job.chunk_rows
     cdef Py_ssize_t stop = min(job.rows.n, start + job.chunk_rows)
     cdef Tile tile
-    tile.k = job.rows.k
-    tile.first = start
+    tile.k, tile.first, tile.rough, tile.x = job.rows.k, start, job.rough, NULL
+    tile.kernels = kernels.rough if job.rough else kernels.exact
+    tile.sparse, tile.rough_x = job.rows.sparse, NULL
     memset(scratch.running.sums, 0, sizeof(scratch.running.sums))
-    scratch.running.peak = 0
+    scratch.running.peaks = [0, 0]
     while tile.first < stop:
         if (tile.first == start or tile.k > NARROW) and interrupted(job.sweeper, thread):
             break
-        tile.x = job.rows.tiles + tile.first * tile.k
+        if job.rows.rough_tiles:
+            tile.rough_x = job.rows.rough_tiles + tile.first * tile.k
+        if job.rough:
+            tile.x = <double*>tile.rough_x
+        elif job.rows.tiles:
+            tile.x = job.rows.tiles + tile.first * tile.k
+        else:
+            tile.sparse.starts = job.rows.sparse.starts + tile.first
         tile.count = <int>min(stop - tile.first, <Py_ssize_t>TILE)
         tile.rows = (tile.count + STRIP - 1) // STRIP * STRIP
         job.step(job.arguments, &tile, &scratch)
         tile.first += TILE
+    tile.kernels.fold(scratch.running.vectors, 2 * tile.k, out.vectors)
+    if job.product == ROUGH_MATRIX:
+        tile.kernels = kernels.rough
     if job.product != NO_MATRIX:
-        fold_cross(scratch.running.matrix, tile.k, job.product == SYMMETRIC_MATRIX, out.matrix)
-    kernels.fold(scratch.running.vectors, 2 * tile.k, out.vectors)
+        fold_cross(&tile, scratch.running.matrix, job.product != FULL_MATRIX, out.matrix)
     out.sums = scratch.running.sums
-    out.peak = scratch.running.peak
+    out.peaks = scratch.running.peaks
 
 
 cdef void chunk_task(void* context, Py_ssize_t chunk, int thread) noexcept nogil:
@@ -141,10 +152,12 @@ cdef void chunk_task(void* context, Py_ssize_t chunk, int thread) noexcept nogil
 
 
 cdef Totals* sweep(Sweeper* sweeper, const Rows* rows, TileStep step, const void* arguments,
-                   Product product) noexcept nogil:
-    """Call `step` on every tile. The totals last until the next sweep."""
-    cdef Job job = Job(sweeper, rows, step, arguments, product, rows_per_chunk(rows.n, rows.k))
-    cdef int chunk, j, k = rows.k, chunks = count_chunks(rows.n, rows.k)
+                   Product product, bint rough=False) noexcept nogil:
+    """Call `step` on every tile, or every `rough` one. The totals last until the next sweep."""
+    # A sparse chunk's work would be dwarfed by adding up its matrix.
+    cdef Job job = Job(sweeper, rows, step, arguments, product, rough,
+                       rows_per_chunk(rows.n, rows.k) if rows.tiles else rows.n + TILE)
+    cdef int chunk, j, k = rows.k, chunks = count_chunks(rows.n, rows.k) if rows.tiles else 1
     cdef Totals* totals = &sweeper.totals
     cdef Totals* partial = sweeper.partials
     if sweeper.threads > 1:
@@ -161,27 +174,18 @@ cdef Totals* sweep(Sweeper* sweeper, const Rows* rows, TileStep step, const void
         add_scaled(1, partial.vectors, 2 * k, totals.vectors)
         for j in range(SUMS):
             totals.sums[j] += partial.sums[j]
-        totals.peak = max(totals.peak, partial.peak)
+        for j in range(2):
+            totals.peaks[j] = max(totals.peaks[j], partial.peaks[j])
     return totals
-
-
-cdef const double* padded(const double* values, const Tile* tile, double* space) noexcept nogil:
-    """The tile's share of a per-row array, with zeros for the padding. NULL stays NULL."""
-    if values == NULL:
-        return NULL
-    if tile.count == tile.rows:
-        return values + tile.first
-    copy(values + tile.first, tile.count, space)
-    clear(space + tile.count, tile.rows - tile.count)
-    return space
 
 
 cdef const double* padded_weights(const Rows* rows, const Tile* tile,
                                   Scratch* scratch) noexcept nogil:
     """The tile's weights, with ones where the rows have none."""
-    cdef int i
     if rows.weights:
         return padded(rows.weights, tile, scratch.padded_weights)
+    cdef int i
     for i in range(tile.rows):
-        scratch.padded_weights[i] = i < tile.count
+        scratch.tilt[i] = i < tile.count
+    tile.kernels.narrow(tile.rows, scratch.tilt, scratch.padded_weights)
     return scratch.padded_weights

@@ -1,0 +1,276 @@
+/* The RowKernels of kernels.h, for the instruction set that the build names in ISA, and in single
+ * precision if it defines SINGLE. */
+#include "kernels.h"
+
+#include <math.h>
+#include <stddef.h>
+
+#include "vector.h"
+
+/* Products are formed in blocks whose sums stay in registers: PANEL x BLOCK in add_cross, and
+ * BLOCK x DEPTH elsewhere. AVX-512 and NEON have 32 registers, the others 16. */
+#if VECTOR_BYTES == 64 || defined(__aarch64__)
+#define BLOCK 4
+#else
+#define BLOCK 3
+#endif
+#define DEPTH (LANES > 8 ? 2 : 4)
+#define PER_LINE (64 / (int)sizeof(real))
+
+/* Run `statement` with the lesser of `width` and `most` (3 or 4) as the constant WIDTH. */
+#define WITH_CONSTANT(width, most, statement)                   \
+    switch (width) {                                            \
+    case 1: { const int WIDTH = 1; statement; break; }          \
+    case 2: { const int WIDTH = 2; statement; break; }          \
+    case 3: { const int WIDTH = 3; statement; break; }          \
+    default: { const int WIDTH = most; statement; }             \
+    }
+
+/* Ask for a line of the next tile, so that memory is read while this tile is multiplied. */
+INLINE void fetch(const real *ahead) { __builtin_prefetch(ahead, 0, 2); }
+
+static void predict(const real *tile, int rows, int k, const real *coef, const real *offset,
+                    real *link) {
+    for (int i = 0; i < rows; i += DEPTH * LANES) {
+        vec sum[DEPTH];
+        EACH(d, DEPTH) sum[d] = offset ? load(offset + i + d * LANES) : splat(0);
+        for (int j = 0; j < k; j++)
+            EACH(d, DEPTH) sum[d] += coef[j] * load(tile + j * TILE + i + d * LANES);
+        EACH(d, DEPTH) store(link + i + d * LANES, sum[d]);
+    }
+}
+
+/* With e = exp(-|link|), the likelier outcome has probability 1 / (1 + e) and the other
+ * e / (1 + e), so neither loses digits. A row's log-likelihood is -log(1 + e) - |link| * miss,
+ * where miss is the share of the row that has the less likely outcome. Without weights, the
+ * factors 1 + e are multiplied up and one logarithm serves the tile. */
+INLINE double logistic_rows(int rows, const real *link, const real *y, const real *weights,
+                            real *residual, real *variance, real *tilt, const int weighted) {
+    vec loss = splat(0), product_minus_one = splat(0);
+    for (int i = 0; i < rows; i += LANES) {
+        vec size = absolute(load(link + i));
+        store(tilt + i, exp_negative(larger(splat(-EXP_LIMIT), -size)));
+    }
+    for (int i = 0; i < rows; i += LANES) {
+        vec eta = load(link + i), outcome = load(y + i), e = load(tilt + i);
+        vec w = weighted ? load(weights + i) : splat(1);
+        vec likely = 1 / (1 + e), unlikely = e * likely;
+        bits positive = (bits)(eta > 0), sign = positive & SIGN_BIT;
+        vec miss = choose(positive, 1 - outcome, outcome);
+        store(residual + i, w * (vec)((bits)(miss - unlikely) ^ sign));
+        store(variance + i, w * likely * unlikely);
+        store(tilt + i, (vec)((bits)(likely - unlikely) ^ sign));
+        if (weighted) {
+            loss += w * (absolute(eta) * miss + log1p_positive(e));
+        } else {
+            loss += absolute(eta) * miss;
+            product_minus_one = product_minus_one * (1 + e) + e;
+        }
+    }
+    return -lane_sum(weighted ? loss : loss + log1p_positive(product_minus_one));
+}
+
+static double logistic(int rows, int count, real *link, const real *y, const real *weights,
+                       real *residual, real *variance, real *tilt) {
+    for (int i = count; i < rows; i++) link[i] = -LINK_LIMIT;
+    return weights ? logistic_rows(rows, link, y, weights, residual, variance, tilt, 1)
+                   : logistic_rows(rows, link, y, NULL, residual, variance, tilt, 0);
+}
+
+static void multiply(int rows, const real *a, const real *b, real *out) {
+    for (int i = 0; i < rows; i += LANES) store(out + i, load(a + i) * load(b + i));
+}
+
+static void affine(int rows, double scale, const real *values, double shift, real *out) {
+    for (int i = 0; i < rows; i += LANES)
+        store(out + i, (real)scale * load(values + i) + (real)shift);
+}
+
+static void add_scaled(int count, double scale, const real *restrict values, real *restrict out) {
+    for (int i = 0; i < count; i++) out[i] += (real)scale * values[i];
+}
+
+static void narrow(int count, const double *restrict values, real *restrict out) {
+    for (int i = 0; i < count; i++) out[i] = (real)values[i];
+}
+
+static void widen(int count, const real *restrict values, double *restrict out) {
+    for (int i = 0; i < count; i++) out[i] = values[i];
+}
+
+static double total(int rows, const real *values) {
+    vec sum = splat(0);
+    for (int i = 0; i < rows; i += 2 * LANES) sum += load(values + i) + load(values + i + LANES);
+    return lane_sum(sum);
+}
+
+static double extent(int rows, const real *values) {
+    vec largest = splat(0), poison = splat(0);
+    for (int i = 0; i < rows; i += 2 * LANES) {
+        vec a = absolute(load(values + i)), b = absolute(load(values + i + LANES));
+        largest = larger(largest, larger(a, b));
+        poison += a * 0 + b * 0;
+    }
+    return lane_max(largest) + lane_sum(poison);
+}
+
+static void strains(int rows, const real *q, const real *skew, double usual, real *pull,
+                    double *out) {
+    vec peak = splat(0), most = splat(0), sum = splat(0);
+    for (int i = 0; i < rows; i += LANES) {
+        vec x = load(q + i), product = x * load(skew + i), size = absolute(product);
+        store(pull + i, product);
+        peak = larger(x, peak);
+        most = larger(x * size, most);
+        sum += larger(x - (real)usual, splat(0)) * size;
+    }
+    out[0] = lane_max(peak), out[1] = lane_max(most), out[2] = lane_sum(sum);
+}
+
+static void add_score(const real *tile, int rows, int k, const real *values, real *sums) {
+    for (int i = 0; i < rows; i += STRIP) {
+        enum { COUNT = STRIP / LANES };
+        vec value[COUNT];
+        EACH(d, COUNT) value[d] = load(values + i + d * LANES);
+        for (int j = 0; j < k; j++) {
+            vec sum = load(sums + j * LANES);
+            EACH(d, COUNT) sum += value[d] * load(tile + j * TILE + i + d * LANES);
+            store(sums + j * LANES, sum);
+        }
+    }
+}
+
+INLINE void fetch_pair(const real *columns, int i) {
+    EACH(line, (VECTOR_BYTES + 31) / 32) fetch(columns + 2 * i + PER_LINE * line);
+}
+
+/* Fill the panel with `height` weighted columns, and add the lower triangle of panel' columns. */
+INLINE void cross_diagonal(const real *columns, const real *weights, int rows, int k,
+                           real *panel, real *sums, const int height) {
+    vec sum[PANEL][PANEL];
+    EACH(j, height) EACH(l, j + 1) sum[j][l] = load(sums + (j * k + l) * LANES);
+    for (int i = 0; i < rows; i += LANES) {
+        vec x[PANEL], weight = load(weights + i);
+        EACH(pair, (height + 1) / 2) fetch_pair(columns + (k + 2 * pair) * TILE, i);
+        EACH(j, height) {
+            x[j] = in_register(load(columns + j * TILE + i));
+            vec weighted = weight * x[j];
+            EACH(l, j + 1) sum[j][l] += weighted * x[l];
+            store(panel + j * TILE + i, weighted);
+        }
+    }
+    EACH(j, height) EACH(l, j + 1) store(sums + (j * k + l) * LANES, sum[j][l]);
+}
+
+/* A height x width block of panel' right. */
+INLINE void cross_block(const real *panel, const real *right, int rows, int k, real *sums,
+                        const int height, const int width) {
+    vec sum[PANEL][PANEL];
+    EACH(j, height) EACH(l, width) sum[j][l] = load(sums + (j * k + l) * LANES);
+    for (int i = 0; i < rows; i += LANES) {
+        vec kept[PANEL];
+        if (height <= width) {
+            EACH(j, height) kept[j] = in_register(load(panel + j * TILE + i));
+            EACH(l, width) {
+                vec x = in_register(load(right + l * TILE + i));
+                EACH(j, height) sum[j][l] += kept[j] * x;
+            }
+        } else {
+            EACH(l, width) kept[l] = in_register(load(right + l * TILE + i));
+            EACH(j, height) {
+                vec x = in_register(load(panel + j * TILE + i));
+                EACH(l, width) sum[j][l] += kept[l] * x;
+            }
+        }
+    }
+    EACH(j, height) EACH(l, width) store(sums + (j * k + l) * LANES, sum[j][l]);
+}
+
+/* Rows first..first + height - 1 of the product. */
+INLINE void cross_rows(const real *left, const real *weights, const real *right, int rows,
+                       int k, int first, real *panel, real *sums, const int height) {
+    sums += first * k * LANES;
+    if (left == right)
+        cross_diagonal(left + first * TILE, weights, rows, k, panel, sums + first * LANES, height);
+    else
+        EACH(j, height) multiply(rows, weights, left + (first + j) * TILE, panel + j * TILE);
+    const int columns = left == right ? first : k, widest = height < PANEL ? PANEL : BLOCK;
+    for (int l = 0, width; l < columns; l += width) {
+        /* Two blocks of two keep more sums in flight than one of three and one of one. */
+        width = columns - l == 4 && widest == 3 ? 2 : columns - l < widest ? columns - l : widest;
+        WITH_CONSTANT(width, widest, cross_block(panel, right + l * TILE, rows, k, sums + l * LANES,
+                                                 height, WIDTH))
+    }
+}
+
+static void add_cross(const real *left, const real *weights, const real *right, int rows,
+                      int k, real *panel, real *sums) {
+    for (int first = 0; first < k; first += PANEL)
+        WITH_CONSTANT(k - first, PANEL,
+                      cross_rows(left, weights, right, rows, k, first, panel, sums, WIDTH))
+}
+
+static void fold(real *sums, int count, double *out) {
+    for (int j = 0; j < count; j++) {
+        out[j] = lane_sum(load(sums + j * LANES));
+        store(sums + j * LANES, splat(0));
+    }
+}
+
+/* Entries first..first + height - 1 of lower x, for DEPTH vectors of rows. They are stored in
+ * `out`, or their squares are added to it. */
+INLINE void triangle_block(const real *strip, int k, const real *lower, int first, real *out,
+                           const int height, const int squares) {
+    vec sum[BLOCK][DEPTH];
+    lower += first * k;
+    EACH(j, height) EACH(d, DEPTH)
+        sum[j][d] = lower[j * k + first] * load(strip + first * TILE + d * LANES);
+    EACH(l, height) EACH(d, DEPTH) {
+        vec x = load(strip + (first + l) * TILE + d * LANES);
+        EACH(j, height) if (l > 0 && j >= l) sum[j][d] += lower[j * k + first + l] * x;
+    }
+    for (int l = 0; l < first; l++) EACH(d, DEPTH) {
+        vec x = load(strip + l * TILE + d * LANES);
+        EACH(j, height) sum[j][d] += lower[j * k + l] * x;
+    }
+    EACH(d, DEPTH) {
+        if (squares) {
+            vec norm = load(out + d * LANES);
+            EACH(j, height) norm += sum[j][d] * sum[j][d];
+            store(out + d * LANES, norm);
+        } else {
+            EACH(j, height) store(out + (first + j) * TILE + d * LANES, sum[j][d]);
+        }
+    }
+    EACH(j, height) EACH(line, DEPTH * LANES / PER_LINE)
+        fetch(strip + (k + first + j) * TILE + PER_LINE * line);
+}
+
+/* Last entries first, so that a tile can be transformed in place. */
+INLINE void triangle_product(const real *tile, int rows, int k, const real *lower, real *out,
+                             const int squares) {
+    for (int i = 0; i < rows; i += DEPTH * LANES) {
+        if (squares) EACH(d, DEPTH) store(out + i + d * LANES, splat(0));
+        int first = k - BLOCK;
+        for (; first > 0; first -= BLOCK)
+            triangle_block(tile + i, k, lower, first, out + i, BLOCK, squares);
+        WITH_CONSTANT(first + BLOCK, BLOCK,
+                      triangle_block(tile + i, k, lower, 0, out + i, WIDTH, squares))
+    }
+}
+
+static void transform(const real *tile, int rows, int k, const real *lower, real *out) {
+    triangle_product(tile, rows, k, lower, out, 0);
+}
+
+static void squared_norms(const real *tile, int rows, int k, const real *lower, real *out) {
+    triangle_product(tile, rows, k, lower, out, 1);
+}
+
+#ifdef SINGLE
+const RowKernels NAMED(rough_, ISA) =
+#else
+const RowKernels NAMED(exact_, ISA) =
+#endif
+    {predict, logistic, multiply, affine, add_scaled, narrow, widen, total, extent, strains,
+     add_score, add_cross, fold, transform, squared_norms};
