@@ -147,3 +147,15 @@ def hard(kind: str, seed: int) -> Data:
     if y.min() == y.max():
         y[0] = 1 - y[0]
     return X[:, X.std(axis=0) > 0], y
+
+
+def many_levels(seed: int, n: int = 50_000, levels: int = 500, rate: float = 0.03) -> dict:
+    """The columns of a table with five covariates, a factor of uneven levels, and the outcome."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, 5))
+    level = rng.choice(levels, n, p=rng.dirichlet(np.full(levels, 2.0)))
+    level[:levels] = range(levels)
+    link = X @ rng.normal(0, 0.3, 5) + rng.normal(0, 0.5, levels)[level]
+    y = rng.random(n) < expit(np.log(rate / (1 - rate)) + link)
+    table = {f"x{j + 1}": column for j, column in enumerate(X.T)}
+    return table | {"hospital": np.char.mod("h%03d", level), "y": 1.0 * y}

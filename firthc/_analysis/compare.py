@@ -14,10 +14,12 @@ from firthc._base.progress import progress_bar
 from firthc._base.settings import MAX_ITER, TOL, read_settings
 from firthc._base.status import reason
 from firthc._base.table import Table, html_grid, html_lines, text_grid, wrapped
+from firthc._base.typing import Floats
 from firthc._data.sample import read_sample
 from firthc._fit import fit_design
 from firthc._inference.concordance import c_index
-from firthc._inference.prediction import Targets, fitted_probabilities
+from firthc._inference.fitted import Fitted
+from firthc._inference.prediction import fitted_probabilities
 from firthc._inference.resampling import Cells, refit
 from firthc._likelihood.design import build_design
 from firthc._methods import Method, resolve_methods
@@ -152,26 +154,49 @@ def compare(
         )
         for name, result in results.items()
     )
-    cells = Cells.of(design) if leave_one_out else None
-    with progress_bar(len(cells.count) * len(results) if cells else 0, "refits", progress) as bar:
-        rows = [_performance(name, result, cells, bar) for name, result in results.items()]
+    fits = {name: result._fitted for name, result in results.items()}
+    rows = [{"method": name} | _calibration(fitted) for name, fitted in fits.items()]
+    if leave_one_out:
+        cells = Cells.of(design)
+        with progress_bar(len(cells.count) * len(fits), "refits", progress) as bar:
+            held_out = _held_out(list(fits.values()), cells, bar)
+        rows = [row | _discrimination(p, cells) for row, p in zip(rows, held_out, strict=True)]
+    else:
+        rows = [row | {"c_index": math.nan, "n_failed": 0} for row in rows]
     return Comparison(results, failures, coefficients, Table.from_records(rows), alpha)
 
 
-def _performance(name: str, result: Result, cells: Cells | None, bar: Any) -> dict[str, Any]:
-    design, estimate, method = result._design, result._fitted.estimate, result.method
-    mean = np.average(fitted_probabilities(result._fitted), weights=design.units.weights)
-    row = {"method": name, "mean_prediction": mean, "observed_rate": result.n_events / result.nobs}
-    if cells is None:
-        return row | {"c_index": math.nan, "n_failed": 0}
-    held_out = np.full(len(cells.count), np.nan)
-    for cell, (i, rest) in enumerate(zip(cells.row, cells.leave_one_out(), strict=True)):
-        if found := refit(rest, method, estimate.surface.settings, estimate.coef):
-            offset = 0.0 if design.rows.offset is None else design.rows.offset[i]
-            target = Targets(design, design.rows.row(i)[None], offset)
-            held_out[cell] = target.probability(method, found)[0]
-        bar.update()
+def _calibration(fitted: Fitted) -> dict[str, Any]:
+    total, events = fitted.design.totals()
+    mean = np.average(fitted_probabilities(fitted), weights=fitted.design.units.weights)
+    return {"mean_prediction": mean, "observed_rate": events / total}
+
+
+def _held_out(fits: list[Fitted], cells: Cells, bar: Any) -> Floats:
+    """Each method's prediction for each cell, from the other observations; NaN if it has none."""
+    link, variance = np.full((2, len(fits), len(cells.count)), np.nan)
+    # Methods with the same columns share a design, and so the work that they have in common.
+    designs = {id(fitted.design): fitted.design for fitted in fits}
+    for cell, i in enumerate(cells.row.tolist()):
+        y, weights = cells.without(cell)
+        rests = {
+            at: (each.reweighted(y, weights), each.rows.row(i)) for at, each in designs.items()
+        }
+        for place, fitted in enumerate(fits):
+            rest, row = rests[id(fitted.design)]
+            if found := refit(rest, fitted.method, fitted.estimate):
+                link[place, cell] = row.dot(found.coef)
+                if fitted.method._corrects_predictions:
+                    variance[place, cell] = np.square(found.root.dot(row)).sum()
+        bar.update(len(fits))
+    if (offset := cells.design.rows.offset) is not None:
+        link += offset[cells.row]
+    each = zip(fits, link, variance, strict=True)
+    return np.array([fitted.method._probability(eta, var.copy) for fitted, eta, var in each])
+
+
+def _discrimination(held_out: Floats, cells: Cells) -> dict[str, Any]:
     known = np.isfinite(held_out)
     events, others = (cells.count * cells.y)[known], (cells.count * (1 - cells.y))[known]
     failed = int(cells.count[~known].sum())
-    return row | {"c_index": c_index(held_out[None, known], events, others)[0], "n_failed": failed}
+    return {"c_index": c_index(held_out[None, known], events, others)[0], "n_failed": failed}

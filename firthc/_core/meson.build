@@ -1,9 +1,9 @@
 solver = [
   'linalg', 'tiles', 'sweep', 'design', 'objective', 'curvature',
   'line', 'newton', 'solver', 'profile', 'moves', 'miniature', 'branches',
-  'search', 'atlas', 'intercept', 'exposure',
+  'search', 'atlas', 'intercept', 'reprior', 'exposure',
 ]
-bindings = ['workspace', 'rows', 'problem', 'repeats', 'scan', 'vectors']
+bindings = ['workspace', 'rows', 'problem', 'priors', 'repeats', 'scan', 'vectors']
 
 modules = {}
 skeleton += fs.copyfile('__init__.py')

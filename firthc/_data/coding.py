@@ -9,10 +9,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from firthc._base.errors import listing
-from firthc._base.typing import Floats, Mask
+from firthc._base.typing import Mask
 from firthc._data.columns import Column
 from firthc._data.containers import is_frame, name_of
-from firthc._data.tables import Frame, check_width, read_matrix
+from firthc._data.sparsity import Entries, assemble, incomplete_rows
+from firthc._data.tables import Frame, check_width, read_model_matrix
 
 
 class Coding(Protocol):
@@ -29,13 +30,14 @@ class Coding(Protocol):
     def variables(self) -> list[str]:
         """The caller's columns that are used."""
 
-    def encode(self, new: Any) -> Floats:
+    def encode(self, new: Any) -> Any:
         """The matrix for new rows, with NaN where something is missing."""
 
 
-def matrix_masks(matrix: Floats, coding: Coding) -> Iterator[tuple[str, Mask]]:
-    for term, places in coding.terms.items():
-        yield term, np.asarray(~np.isfinite(matrix[:, places]).all(axis=1))
+def matrix_masks(matrix: Any, coding: Coding) -> Iterator[tuple[str, Mask]]:
+    if incomplete_rows(matrix).any():
+        for term, places in coding.terms.items():
+            yield term, incomplete_rows(matrix[:, places])
 
 
 def as_frame(new: Any, variables: Sequence[str]) -> Frame | None:
@@ -49,9 +51,9 @@ def as_frame(new: Any, variables: Sequence[str]) -> Frame | None:
     return None
 
 
-def positional_rows(new: Any, width: int) -> Floats:
+def positional_rows(new: Any, width: int) -> Any:
     """New rows with no names. A flat sequence is one row, unless the model has one column."""
-    matrix = read_matrix(np.atleast_1d(new) if np.isscalar(new) else new)
+    matrix = read_model_matrix(np.atleast_1d(new) if np.isscalar(new) else new)
     if width != 1 and np.ndim(new) == 1:
         matrix = matrix.T
     if matrix.shape[1] != width:
@@ -78,7 +80,7 @@ class ArrayCoding:
     def terms(self) -> dict[str, list[int]]:
         return {name: [j] for j, name in enumerate(self.names)}
 
-    def encode(self, new: Any) -> Floats:
+    def encode(self, new: Any) -> Any:
         if is_frame(new):
             frame = Frame(new)
             new = frame.numbers(self.names if set(self.names) <= set(frame.names) else None)
@@ -133,19 +135,22 @@ class FrameCoding:
         position = {label: j for j, label in enumerate(self.names)}
         return {name: [position[label] for label in self._names_for(name)] for name in self.levels}
 
-    def matrix(self, columns: Sequence[Column], rows: int) -> Floats:
-        out = np.zeros((rows, len(self.names)), order="F")
-        for column, places in zip(columns, self.terms.values(), strict=True):
+    def matrix(self, columns: Sequence[Column], rows: int) -> Any:
+        """An array, or a sparse one if that suits it better."""
+        parts = []
+        for column, (first, *_) in zip(columns, self.terms.values(), strict=True):
             if (levels := self.levels[column.name]) is None:
-                out[:, places[0]] = column.numbers()
+                values = column.numbers()
+                (filled,) = values.nonzero()
+                parts.append(Entries(filled, first, values[filled]))
                 continue
             codes = column.places_in(levels) - self._has_reference(column.name)
-            (indicated,) = (codes >= 0).nonzero()
-            out[indicated, places[0] + codes[indicated]] = 1
-            out[column.missing, places[0] : places[-1] + 1] = np.nan
-        return out
+            (filled,) = (codes >= 0).nonzero()
+            parts.append(Entries(filled, first + codes[filled], 1.0))
+            parts.append(Entries(column.missing.nonzero()[0], first, np.nan))
+        return assemble(parts, (rows, len(self.names)))
 
-    def encode(self, new: Any) -> Floats:
+    def encode(self, new: Any) -> Any:
         frame = as_frame(new, self.variables)
         if frame is None:
             return positional_rows(new, len(self.names))

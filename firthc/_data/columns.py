@@ -149,6 +149,23 @@ def read_values(data: Any, name: str) -> Column:
     return _read_array(values.reshape(-1), name)
 
 
+def plain_numbers(series: Any) -> np.ndarray | None:
+    """The values of a numeric series of pandas, polars or Arrow, with NaN where they are missing.
+    None for any other type."""
+    library = library_of(series)
+    if library == "pandas":
+        if isinstance(kind := series.dtype, np.dtype):
+            return series.to_numpy() if kind.kind in "biuf" else None
+        return series.array.to_numpy(float, na_value=np.nan) if kind.kind in "iuf" else None
+    if library == "polars":
+        return series.to_numpy() if type(series.dtype).__name__.startswith(_NUMBERS) else None
+    return series.to_numpy(False) if str(series.type).startswith(_NUMBERS) else None
+
+
+_NUMBERS = ("Int8", "Int16", "Int32", "Int64", "UInt8", "UInt16", "UInt32", "UInt64", "Float",
+            "int8", "int16", "int32", "int64", "uint", "float", "double")  # fmt: skip
+
+
 def _coded(name: str, codes: Any, labels: list[Any]) -> Column:
     codes = np.asarray(codes, dtype=np.intp)
     return Column(name, codes, codes < 0, labels, True)

@@ -2,21 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-
-
-def library_of(data: Any) -> str:
-    """The name of the library, if this is a frame or column of pandas, polars or pyarrow."""
-    for name, kinds in _CONTAINERS.items():
-        module = sys.modules.get(name)
-        if module is not None and isinstance(data, tuple(getattr(module, k) for k in kinds)):
-            return name
-    return ""
-
 
 _CONTAINERS = {
     "pandas": ("DataFrame", "Series"),
@@ -25,15 +16,29 @@ _CONTAINERS = {
 }
 
 
+@functools.lru_cache(256)
+def _library_of(kind: type) -> str:
+    for name, kinds in _CONTAINERS.items():
+        module = sys.modules.get(name)
+        if module is not None and issubclass(kind, tuple(getattr(module, each) for each in kinds)):
+            return name
+    return ""
+
+
+def library_of(data: Any) -> str:
+    """The name of the library, if this is a frame or column of pandas, polars or pyarrow."""
+    return _library_of(type(data))  # type: ignore[arg-type]
+
+
 def is_frame(data: Any) -> bool:
     """Whether it has named columns."""
+    if isinstance(data, np.ndarray):
+        return data.dtype.names is not None
     # Only the class is asked of a column, and first of a lazy frame: both answer slowly.
     if hasattr(type(data), "columns"):
         return True
     if isinstance(data, Mapping):
         return not is_sparse(data)  # SciPy's dictionary of keys is a dict
-    if isinstance(data, np.ndarray):
-        return data.dtype.names is not None
     return not library_of(data) and hasattr(data, "columns")
 
 
@@ -59,9 +64,9 @@ def name_of(data: Any, default: str) -> str:
 def index_of(data: Any) -> Any:
     """The index of a pandas object or of a dict of them, and None for anything else."""
     if isinstance(data, dict) and not is_sparse(data):
-        return common_index({repr(name): column for name, column in data.items()})
-    pandas = sys.modules.get("pandas")
-    return data.index if pandas and isinstance(data, (pandas.Series, pandas.DataFrame)) else None
+        indexed = {repr(name): x for name, x in data.items() if library_of(x) == "pandas"}
+        return common_index(indexed) if indexed else None
+    return data.index if library_of(data) == "pandas" else None
 
 
 def common_index(objects: Mapping[str, Any]) -> Any:

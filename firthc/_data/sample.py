@@ -15,16 +15,25 @@ from firthc._base.errors import check_choice
 from firthc._base.typing import Floats, Mask
 from firthc._core.vectors import copy_if_shares
 from firthc._data.coding import ArrayCoding, Coding, FrameCoding, matrix_masks
-from firthc._data.columns import Column, check_length, refuse_missing
-from firthc._data.containers import common_index, is_frame, name_of
+from firthc._data.columns import Column, check_length, plain_numbers, refuse_missing
+from firthc._data.containers import (
+    as_array,
+    common_index,
+    index_of,
+    is_frame,
+    is_series,
+    library_of,
+    name_of,
+)
 from firthc._data.formula import Formula
 from firthc._data.outcome import code_outcome
+from firthc._data.sparsity import NARROW, incomplete_rows
 from firthc._data.tables import (
     Frame,
     check_width,
     has_names,
     read_column,
-    read_matrix,
+    read_model_matrix,
     read_per_row,
 )
 
@@ -51,7 +60,7 @@ class Sample:
     """The per-row arrays are private copies. The matrix may be the caller's, and is checked for
     missing values as the core reads it."""
 
-    matrix: Floats
+    matrix: Any  # an array, or a sparse one of columns
     y: Floats
     weights: Floats | None
     offset: Floats | None
@@ -68,8 +77,8 @@ def read_sample(
     missing: str = "raise",
 ) -> Sample:
     """Read the arguments of `fit`. With a formula as X, y is the data."""
-    plain = type(X) is type(y) is np.ndarray and weights is offset is event is None
-    if plain and missing == "raise" and (sample := _read_plain(X, y, intercept)):
+    plain = weights is offset is event is None and missing == "raise"
+    if plain and (sample := _read_plain(X, y, intercept)):
         return sample
     check_choice("missing", missing, ("raise", "drop"))
     if isinstance(X, str):
@@ -79,21 +88,19 @@ def read_sample(
     outcome = read_column(y, name_of(y, "y"))
     rows = _Rows(outcome, weights, offset, missing, None, X=X, y=y)
     if not has_names(X):
-        if getattr(X, "ndim", 0) == 2:
-            check_width(X.shape[1])  # before it is read
-        matrix = np.empty((len(outcome), 0)) if X is None else read_matrix(X)
-        check_width(matrix.shape[1])
+        matrix = np.empty((len(outcome), 0)) if X is None else read_model_matrix(X)
         coding: Coding = ArrayCoding(matrix.shape[1])
     else:
         frame = Frame(X)
         check_width(len(frame.names))
-        # With gaps in the other columns, reading one by one lets the error name them all.
-        if (found := None if rows.has_gaps else frame.numeric_matrix()) is None:
+        # Column by column, an error can name all the gaps, and many dummies need not become dense.
+        by_column = rows.has_gaps or len(frame.names) > NARROW
+        if (found := None if by_column else frame.numeric_matrix()) is None:
             columns = rows.complete(frame.columns())
             learnt = FrameCoding.learn(columns, intercept)
             return rows.sample(learnt.matrix(columns, rows.count), learnt, intercept, event)
         matrix, coding = found, FrameCoding(dict.fromkeys(frame.names))
-    check_length(outcome.name, len(outcome), len(matrix))
+    check_length(outcome.name, len(outcome), matrix.shape[0])
     rows.complete([])
     return rows.sample(rows.kept(matrix), coding, intercept, event)
 
@@ -108,19 +115,38 @@ def read_covariates(X: Any, rows: int | None = None, remedy: str | None = None) 
         rows = found
     source = X.native if isinstance(X, Frame) else X
     sample = read_sample(source, np.zeros(rows or 0), missing="raise" if remedy else "drop")
+    sample.matrix = as_array(sample.matrix, "covariates")
     if remedy:
         refuse_missing(matrix_masks(sample.matrix, sample.labels.coding), remedy)
     return sample
 
 
-def _read_plain(X: np.ndarray, y: np.ndarray, intercept: bool) -> Sample | None:
-    """The quick way for a numeric matrix and a 0/1 outcome. None if they are anything else."""
-    if not (X.ndim == 2 and y.shape == X.shape[:1] and y.size and y.dtype.kind in "iuf"):
+def _read_plain(X: Any, y: Any, intercept: bool) -> Sample | None:
+    """The quick way for numeric columns and a 0/1 outcome. None if they are anything else."""
+    labels = Labels(ArrayCoding(0), intercept)
+    if type(y) is not np.ndarray:
+        if not (library_of(y) and is_series(y) and (values := plain_numbers(y)) is not None):
+            return None
+        labels.outcome, labels.index, y = name_of(y, "y"), index_of(y), values
+    if not (y.ndim == 1 and y.size and y.dtype.kind in "biuf"):
         return None
-    if (outcome := copy_if_shares(y)) is None:
+    if type(X) is np.ndarray and X.ndim == 2:
+        matrix, labels.coding = read_model_matrix(X), ArrayCoding(X.shape[1])
+    elif type(X) is dict or library_of(X):
+        frame = Frame(X)
+        if len(frame.names) > NARROW or "Intercept" in frame:
+            return None
+        if frame.index is not None:
+            if labels.index is not None and not frame.index.equals(labels.index):
+                return None
+            labels.index = frame.index
+        matrix, labels.coding = frame.numeric_matrix(), FrameCoding(dict.fromkeys(frame.names))
+    else:
         return None
-    check_width(X.shape[1])
-    return Sample(read_matrix(X), outcome, None, None, Labels(ArrayCoding(X.shape[1]), intercept))
+    if matrix is None or matrix.shape[0] != len(y) or (outcome := copy_if_shares(y)) is None:
+        return None
+    labels.event = True if y.dtype == bool else 1
+    return Sample(matrix, outcome, None, None, labels)
 
 
 def _caller_scope() -> Mapping[str, Any]:
@@ -202,8 +228,8 @@ class _Rows:
         if not self.count:
             raise ValueError(f"There are no rows{' without missing values' * len(self.used[:1])}.")
 
-    def sample(self, matrix: Floats, coding: Coding, intercept: bool, event: Any) -> Sample:
-        if self.drop and not (finite := np.isfinite(matrix).all(axis=1)).all():
+    def sample(self, matrix: Any, coding: Coding, intercept: bool, event: Any) -> Sample:
+        if self.drop and not (finite := ~incomplete_rows(matrix)).all():
             self.used[self.used], self.count = finite, int(finite.sum())
             self._check_some_left()
             matrix = matrix[finite]

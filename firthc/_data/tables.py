@@ -10,7 +10,7 @@ import numpy as np
 from firthc._base.errors import listing
 from firthc._base.settings import MAX_COLUMNS
 from firthc._base.typing import Floats
-from firthc._data.columns import Column, check_length, read_dictionary, read_values
+from firthc._data.columns import Column, check_length, plain_numbers, read_dictionary, read_values
 from firthc._data.containers import (
     as_array,
     index_of,
@@ -20,6 +20,7 @@ from firthc._data.containers import (
     library_of,
     name_of,
 )
+from firthc._data.sparsity import in_best_form
 
 # Columns of a matrix that are read together, since one alone may be scattered in memory.
 SLAB = 64
@@ -29,11 +30,13 @@ class Frame:
     """Named columns, each of which is read only when it is asked for."""
 
     def __init__(self, data: Any, series_name: str = "x1") -> None:
-        if is_series(data):
+        if type(data) is dict or (library_of(data) and is_frame(data)):
+            pass
+        elif is_series(data):
             data = {name_of(data, series_name): data}
         elif isinstance(data, Mapping):
             data = dict(data)
-        elif not (isinstance(data, np.ndarray) or library_of(data)):
+        elif not isinstance(data, np.ndarray):
             data = _collected(data)
         self.native, self._library, self.index = data, library_of(data), index_of(data)
         keys = self._keys()
@@ -92,18 +95,19 @@ class Frame:
         if not self.names:
             return None
         if self._library == "pandas":
-            kinds = set(data.dtypes.tolist())
-            if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds):
-                return np.require(data.to_numpy(float), requirements="A")
-            return None
-        if self._library == "polars":
-            if not all(kind.is_integer() or kind.is_float() for kind in data.dtypes):
+            kinds = set(_pandas_types(data))
+            if not all(
+                kind.kind in ("biuf" if isinstance(kind, np.dtype) else "iuf") for kind in kinds
+            ):
                 return None
-            arrays = [column.to_numpy() for column in data.get_columns()]
-        elif self._library == "pyarrow":
-            if not all(str(kind).startswith(_ARROW_NUMBERS) for kind in data.schema.types):
-                return None
-            arrays = [column.to_numpy(zero_copy_only=False) for column in data.columns]
+            if all(isinstance(kind, np.dtype) for kind in kinds):
+                matrix = data.to_numpy(float)
+            else:
+                matrix = data.to_numpy(float, na_value=np.nan)
+            return matrix if matrix.flags.aligned else matrix.copy()
+        if self._library:
+            columns = data.get_columns() if self._library == "polars" else data.columns
+            arrays = list(map(plain_numbers, columns))
         else:
             arrays = [data[key] for key in self._by_name.values()]
         shape = getattr(arrays[0], "shape", ())
@@ -122,7 +126,12 @@ class Frame:
         return np.array(columns).T if columns else np.empty((self.n_rows, 0))
 
 
-_ARROW_NUMBERS = ("int8", "int16", "int32", "int64", "uint", "float", "double")
+def _pandas_types(frame: Any) -> list[Any]:
+    """`frame.dtypes` builds a Series, which takes a third as long as a small fit."""
+    try:
+        return frame._mgr.get_dtypes().tolist()
+    except AttributeError:
+        return frame.dtypes.tolist()
 
 
 def _collected(data: Any) -> Any:
@@ -181,6 +190,18 @@ def read_matrix(data: Any, name: str = "X", parse: bool = False) -> Floats:
     for j, column in enumerate(values.T):
         matrix[:, j] = read_values(column, f"x{j + 1}").numbers(parse)
     return matrix
+
+
+def read_model_matrix(data: Any) -> Any:
+    """As `read_matrix`, for a model's columns: a sparse array, if that suits them better."""
+    if is_sparse(data) and data.ndim == 2 and data.dtype.kind in "biuf":
+        check_width(data.shape[1])
+        return in_best_form(data.astype(float, copy=False))
+    if getattr(data, "ndim", 0) == 2:
+        check_width(data.shape[1])  # before it is read
+    matrix = read_matrix(data)
+    check_width(matrix.shape[1])
+    return in_best_form(matrix)
 
 
 def _as_matrix(data: Any, name: str) -> np.ndarray:

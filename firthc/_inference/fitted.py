@@ -85,7 +85,7 @@ class Fitted:
         return self.places >= int(self.method._refits_intercept)
 
     def contrasts(self, positions: Integers | None) -> Floats:
-        """The chosen coefficients as combinations of the working ones. None is all that are kept."""
+        """The chosen coefficients, or all that are kept, as combinations of the working ones."""
         return self.design.basis if positions is None else self.design.basis[self.places[positions]]
 
     def positions(self, params: Any) -> Integers:

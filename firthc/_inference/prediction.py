@@ -9,10 +9,12 @@ import numpy as np
 from scipy.special import expit
 
 from firthc._base.errors import PredictionWarning, check_alpha, check_choice, plural, warn
-from firthc._base.typing import Floats
+from firthc._base.typing import Floats, Integers, Mask
+from firthc._core.rows import Rows
 from firthc._data.coding import as_frame, matrix_masks
 from firthc._data.columns import refuse_missing
 from firthc._data.containers import common_index
+from firthc._data.sparsity import incomplete_rows
 from firthc._data.tables import Frame, read_per_row
 from firthc._inference.combinations import profile_limits, wald_limits
 from firthc._inference.fitted import Fitted
@@ -24,19 +26,28 @@ _REMEDY = 'Fill them in, or fit with missing="drop" to get NaN for such rows.'
 
 @dataclass
 class Targets:
-    design: Design
-    new: Floats | None  # working rows, NaN where incomplete; None for the training rows
+    """Rows to predict for."""
+
+    rows: Rows  # in the working columns
     offset: Floats | float
+    which: Integers | None = None  # the row for each prediction, if they are not one to one
+    unknown: Mask | None = None  # the predictions that are NaN
 
     @classmethod
-    def read(cls, design: Design, new: Any, offset: Any) -> Targets:
+    def of(cls, matrix: Any, offset: Floats | float = 0.0, unknown: Mask | None = None) -> Targets:
+        """From rows in the working columns."""
+        return cls(Rows.from_matrix(matrix, np.zeros(matrix.shape[0])), offset, None, unknown)
+
+    @classmethod
+    def read(cls, design: Design, new: Any = None, offset: Any = None) -> Targets:
         labels, fitted_offset = design.labels, design.rows.offset
         if new is None:
-            if offset is None:
-                return cls(
-                    design, None, 0.0 if fitted_offset is None else design.per_unit(fitted_offset)
-                )
-            return cls(design, None, _read_offset(offset, len(design.units.row), True))
+            if offset is not None:
+                offset = _read_offset(offset, design.n_units, True)
+            else:
+                offset = 0.0 if fitted_offset is None else design.per_unit(fitted_offset)
+            which = design.merged.row if design.merged else None
+            return cls(design.rows.replace(design.rows.y, None, None), offset, which)
 
         common_index({"new": new, "offset": offset})
         frame = as_frame(new, labels.coding.variables) or Frame({})
@@ -47,33 +58,34 @@ class Targets:
         if isinstance(offset, str):
             offset = frame.column(offset)
         matrix, strict = labels.coding.encode(new), labels.used is None
-        if not (complete := np.isfinite(matrix).all(axis=1)).all():
-            if strict:
-                refuse_missing(matrix_masks(matrix, labels.coding), _REMEDY)
-            matrix = np.where(np.expand_dims(complete, 1), matrix, np.nan)
-        rows = design.working_rows(matrix)
-        return cls(design, rows, 0.0 if offset is None else _read_offset(offset, len(rows), strict))
+        if strict:
+            refuse_missing(matrix_masks(matrix, labels.coding), _REMEDY)
+        unknown = incomplete_rows(matrix)
+        offset = 0.0 if offset is None else _read_offset(offset, len(unknown), strict)
+        with np.errstate(invalid="ignore"):
+            return cls.of(design.working_rows(matrix), offset, unknown)
 
-    def rows(self) -> Floats:
-        return self.design.per_unit(self.design.rows.matrix()) if self.new is None else self.new
+    def _each(self, values: Floats) -> Floats:
+        values = values if self.which is None else values[self.which]
+        return values if self.unknown is None else np.where(self.unknown, np.nan, values)
+
+    def matrix(self) -> Floats:
+        return self.rows.matrix()[slice(None) if self.which is None else self.which]
 
     def link(self, estimate: Estimate) -> Floats:
         coef = np.full(len(estimate.coef), np.nan) if estimate.status else estimate.coef
-        if self.new is not None:
-            return self.new @ coef + self.offset
-        rows = self.design.rows.replace(self.design.rows.y, None, None)
-        return (
-            self.design.per_unit(rows.link(coef, estimate.surface.settings.threads)) + self.offset
-        )
+        return self._each(self.rows.link(coef, estimate.surface.settings.threads)) + self.offset
 
     def probability(self, method: Method, estimate: Estimate) -> Floats:
         return method._probability(self.link(estimate), lambda: self.variance(estimate))
 
     def variance(self, estimate: Estimate) -> Floats:
         """The variance of each linear predictor."""
-        if self.new is None and len(estimate.root) == len(estimate.coef):
-            return self.design.per_unit(self.design.rows.hat(None, estimate.root))
-        return np.square(self.rows() @ estimate.root[:, : len(estimate.coef)].T).sum(axis=1)
+        k = len(estimate.coef)
+        variance = self.rows.hat(None, np.ascontiguousarray(estimate.root[:k, :k]))
+        for further in estimate.root[k:]:
+            variance += self.rows.link(further[:k]) ** 2
+        return self._each(variance)
 
 
 def fitted_probabilities(fitted: Fitted) -> Floats:
@@ -109,7 +121,7 @@ def prediction_limits(
     limits = wald_limits(link, errors, alpha)
     if kind == "profile":
         uncertain = np.flatnonzero(errors > 0)
-        rows, row = np.unique(targets.rows()[uncertain], axis=0, return_inverse=True)
+        rows, row = np.unique(targets.matrix()[uncertain], axis=0, return_inverse=True)
         found = profile_limits(
             fitted,
             rows,

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from firthc._base.errors import NoEstimateError, ResamplingWarning, check_alpha, check_choice, warn
-from firthc._base.settings import Settings
 from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats, Integers
 from firthc._inference.combinations import wald_limits
@@ -93,17 +92,23 @@ class Cells:
         rows, outcomes = kinds[counts > 0].T
         return cls(design, rows.astype(int), outcomes, counts[counts > 0])
 
-    def with_counts(self, counts: Floats) -> Design:
+    def _rows(self, counts: Floats) -> tuple[Floats, Floats]:
+        """Each row's outcome and weight."""
         n = self.design.rows.n
         weights = np.bincount(self.row, counts, n).astype(float, copy=False)
-        events = np.bincount(self.row, counts * self.y, n)
-        return self.design.reweighted(events / np.maximum(weights, 1), weights)
+        return np.bincount(self.row, counts * self.y, n) / np.maximum(weights, 1), weights
+
+    def without(self, cell: int) -> tuple[Floats, Floats]:
+        """Each row's outcome and weight, with one observation of that kind left out."""
+        counts = self.count.copy()
+        counts[cell] -= 1
+        return self._rows(counts)
+
+    def with_counts(self, counts: Floats) -> Design:
+        return self.design.reweighted(*self._rows(counts))
 
     def leave_one_out(self) -> Iterator[Design]:
-        for cell in range(len(self.count)):
-            counts = self.count.copy()
-            counts[cell] -= 1
-            yield self.with_counts(counts)
+        return (self.design.reweighted(*self.without(cell)) for cell in range(len(self.count)))
 
     def bootstrap(self, n_resamples: int, rng: np.random.Generator) -> Iterator[Design]:
         total = self.count.sum()
@@ -115,10 +120,10 @@ def _whole(values: Floats) -> bool:
     return bool(np.allclose(values, values.round(), rtol=1e-12, atol=1e-6))
 
 
-def refit(design: Design, method: Method, settings: Settings, start: Floats) -> Estimate | None:
+def refit(design: Design, method: Method, neighbour: Estimate) -> Estimate | None:
     """The estimate for a resample, or None if it has none."""
     try:
-        estimate = method._estimate(design, settings, start)
+        estimate = method._refit(design, neighbour.surface.settings, neighbour)
     except NoEstimateError:
         return None
     return None if estimate.status else estimate
@@ -155,7 +160,7 @@ def refit_resamples(fitted: Fitted, kind: str, n_resamples: int, seed: int) -> R
     if not estimate.status:
         params[design.kept] = design.basis @ estimate.coef
         for row, resampled in zip(estimates, designs, strict=True):
-            if found := refit(resampled, method, estimate.surface.settings, estimate.coef):
+            if found := refit(resampled, method, estimate):
                 row[design.kept] = design.basis @ found.coef
     for array in (params, estimates, counts):
         array.flags.writeable = False

@@ -16,7 +16,9 @@ from firthc._core.rows import Rows, prepare
 from firthc._core.vectors import total
 from firthc._data.coding import matrix_masks
 from firthc._data.columns import refuse_missing
+from firthc._data.containers import is_sparse
 from firthc._data.sample import Labels, Sample
+from firthc._likelihood.sparse import prepare_sparse
 
 # Repeated rows are merged in a sample of at least this many rows, if that leaves at most one row
 # in MERGE_RATIO. Hashing a row costs about as much as two passes over it.
@@ -47,6 +49,7 @@ class Design:
     width: int  # the number of columns, aliased or not
     labels: Labels
     merged: Units | None = None
+    source: Design | None = None  # whose columns these are, under other weights
     # What several methods need, so that comparing them computes it once.
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -84,21 +87,29 @@ class Design:
     def totals(self) -> tuple[float, float]:
         """The weighted numbers of observations and of events."""
         y, weights = self.rows.y, self.rows.weights
-        return (len(y), total(y)) if weights is None else (total(weights), total(weights * y))
+        if weights is None:
+            return len(y), total(y)
+        return self.shared("totals", lambda: (total(weights), total(weights * y)))
 
     def reweighted(self, y: Floats, weights: Floats) -> Design:
-        return replace(self, rows=self.rows.replace(y, weights, self.rows.offset), merged=None)
+        rows = self.rows.replace(y, weights, self.rows.offset)
+        fixed = self.kept, self.basis, self.start, self.log_det_change, self.width, self.labels
+        return Design(rows, *fixed, None, self.source or self)
 
     def to_working(self, params: Floats) -> Floats:
         from scipy.linalg import solve_triangular
 
         return solve_triangular(self.basis, params)
 
-    def working_rows(self, matrix: Floats) -> Floats:
-        """New rows, without an intercept column, in the working columns."""
-        if self.intercept:
-            matrix = np.column_stack([np.ones(len(matrix)), matrix])
-        return matrix[:, self.kept] @ self.basis
+    def working_rows(self, matrix: Any) -> Any:
+        """New rows, without an intercept column, in the working columns. Sparse ones stay so."""
+        ones = np.ones((matrix.shape[0], int(self.intercept)))
+        if not is_sparse(matrix):
+            return np.column_stack([ones, matrix])[:, self.kept] @ self.basis
+        from scipy import sparse
+
+        whole = sparse.csc_array(sparse.hstack([sparse.csc_array(ones), matrix], format="csc"))
+        return sparse.csr_array(whole[:, self.kept] @ sparse.csr_array(self.basis))
 
 
 def build_design(sample: Sample, drop_aliased: bool, threads: int) -> Design:
@@ -106,12 +117,18 @@ def build_design(sample: Sample, drop_aliased: bool, threads: int) -> Design:
     width = sample.matrix.shape[1] + labels.intercept
     if not width:
         raise ValueError("The model has no columns and no intercept.")
-    fitted, merged = (
-        _merge_repeats(sample) if len(sample.y) >= MIN_ROWS_TO_MERGE else (sample, None)
-    )
-    prepared = prepare(
-        fitted.matrix, labels.intercept, fitted.y, fitted.weights, fitted.offset, threads
-    )
+    prepared, merged = None, None
+    if is_sparse(sample.matrix):
+        refuse_missing(matrix_masks(sample.matrix, labels.coding))
+        if (prepared := prepare_sparse(sample, threads)) is None:
+            sample = replace(sample, matrix=sample.matrix.toarray())
+    if prepared is None:
+        rows, merged = (
+            _merge_repeats(sample) if len(sample.y) >= MIN_ROWS_TO_MERGE else (sample, None)
+        )
+        prepared = prepare(
+            rows.matrix, labels.intercept, rows.y, rows.weights, rows.offset, threads
+        )
     if prepared is None:
         refuse_missing(matrix_masks(sample.matrix, labels.coding))
         raise ValueError("Some values are too large to subtract without overflow. Rescale them.")

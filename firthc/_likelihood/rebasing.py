@@ -80,7 +80,8 @@ def needs_rebasing(problem: Problem, top: Point) -> bool:
     """Whether Firth's maximum, or the tests and limits around it, would be imprecise."""
     if not problem.tau or top.status not in (Status.OK, Status.IMPRECISE):
         return False
-    return top.inflation > MAX_INFLATION and not problem.rows.is_sparse
+    # Sparse rows would become dense, which only a failure is worth.
+    return bool(top.status) if problem.rows.is_sparse else top.inflation > MAX_INFLATION
 
 
 def rebased_design(design: Design, top: Point) -> tuple[Design, Floats]:

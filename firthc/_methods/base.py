@@ -31,6 +31,7 @@ class Estimate:
     n_iter: int
     n_maxima: int = 1
     tuning: dict[str, float] = field(default_factory=dict)
+    memo: Any = None  # what would speed up a refit; the method's own affair, and never stored
 
     @classmethod
     def at_top(cls, surface: Surface, design: Design) -> Estimate:
@@ -47,6 +48,8 @@ class Method(abc.ABC):
     _kind: ClassVar[str] = "profile"
     # Whether the intercept is not the one at the top of the surface, and so has no profile.
     _refits_intercept: ClassVar[bool] = False
+    # Whether a prediction depends on its variance too.
+    _corrects_predictions: ClassVar[bool] = False
     # A caution for the summary.
     _caveat: ClassVar[str] = ""
 
@@ -55,6 +58,10 @@ class Method(abc.ABC):
 
     @abc.abstractmethod
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate: ...
+
+    def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
+        """The estimate for a resample of the data that gave `neighbour`."""
+        return self._estimate(design, settings, neighbour.coef)
 
     def _probability(self, link: Floats, variance: Callable[[], Floats]) -> Floats:
         """Predictions from the linear predictor. `variance` computes the latter's variance."""

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from firthc._base.settings import Settings
-from firthc._base.status import Status
 from firthc._base.typing import Floats
+from firthc._core.priors import Priors
 from firthc._core.problem import Problem
-from firthc._core.rows import report
 from firthc._likelihood.design import Design
 from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive
@@ -38,6 +37,14 @@ class Cauchy(Method):
         return f"Logistic regression with Cauchy priors of scale {self.scale:g}"
 
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
+        return self._fixed_point(design, settings, null_start(design) if start is None else start)
+
+    def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
+        return self._fixed_point(design, settings, neighbour.coef, neighbour.memo)
+
+    def _fixed_point(
+        self, design: Design, settings: Settings, coef: Floats, sd: Floats | None = None
+    ) -> Estimate:
         columns = describe_columns(design, settings.threads)
         spread = np.where(columns.two_valued, columns.range, 2 * columns.sd)
         scales = self.scale / np.where(spread > 0, spread, 1)
@@ -47,25 +54,10 @@ class Cauchy(Method):
             scales[0], targets[0] = self.intercept_scale, columns.mean @ design.basis
 
         # A Cauchy prior is a normal one with an unknown variance. Fit, update that, and repeat.
-        coef = null_start(design) if start is None else start
-        sd, last_change = scales, np.inf
-        for rounds in range(1, 10 * settings.max_iter + 1):  # noqa: B007
-            standardised = targets / sd[:, None]
-            problem = Problem(design.rows, precision=standardised.T @ standardised)
-            surface = Surface.climb(problem, coef, settings)
-            if surface.top.status:
-                break
-            coef = surface.top.coef
-            params, errors = report(design.basis, coef, surface.top.root)
-            updated = np.hypot(np.hypot(params, errors), scales) / np.sqrt(2)
-            change = abs(updated / sd - 1).max()
-            # Convergence is linear, so the change still to come is a geometric series.
-            if change <= 0.1 * settings.tol * max(1 - change / last_change, 1e-3):
-                break
-            sd, last_change = updated, change
-        else:
-            rounds = 0
-        estimate = Estimate.at_top(surface, design)
-        estimate.n_iter = rounds or 10 * settings.max_iter
-        estimate.status = estimate.status if rounds else Status.ITERATION_LIMIT
+        sd = scales.copy() if sd is None else sd.copy()
+        priors = Priors(design.rows, coef, *settings[:3])
+        rounds = priors.settle_cauchy(targets, design.basis, scales, sd)
+        problem = Problem(design.rows, precision=priors.precision)
+        estimate = Estimate.at_top(Surface(problem, settings, priors.top(), True), design)
+        estimate.n_iter, estimate.memo = rounds, sd
         return estimate

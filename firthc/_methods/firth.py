@@ -15,7 +15,7 @@ from firthc._likelihood.design import Design
 from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive
 from firthc._methods.ml import ML
-from firthc._methods.tuning import Tuner
+from firthc._methods.tuning import FAILED, minimise
 
 # From nearly maximum likelihood, but finite under separation, to Firth's own weight.
 TAU_GRID = np.geomspace(0.5, 0.005, 7)
@@ -50,13 +50,29 @@ class Firth(Method):
         climb = partial(Surface.climb, problem, design.start, settings, explore=True)
         return Estimate.at_top(design.shared((self.tau, settings), climb), design)
 
+    def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
+        if not neighbour.surface.problem.tau or isinstance(self.tau, str):
+            return super()._refit(design, settings, neighbour)
+        top, problem = neighbour.surface.top, Problem(design.rows, self.tau)
+        climb = partial(Surface.climb, problem, top.coef, settings, False, top.curvature)
+        return Estimate.at_top(design.shared((top, settings), climb), design)
+
 
 FIRTH = Firth()
 
 
 def _tuned(design: Design, settings: Settings, start: Floats | None) -> Estimate:
-    problem, aic = partial(Problem, design.rows), partial(_aic, design.rows, settings.threads)
-    tau = Tuner(problem, aic, design.start if start is None else start, settings).minimise(TAU_GRID)
+    last = design.start if start is None else start
+
+    def aic(tau: float, tol: float) -> float:
+        nonlocal last
+        top = Problem(design.rows, tau).fit(last, settings.max_iter, tol, settings.threads)
+        if top.status:
+            return FAILED
+        last = top.coef
+        return _aic(design.rows, settings.threads, tau, top)
+
+    tau = minimise(aic, TAU_GRID).size
     estimate = Firth(tau)._estimate(design, settings, start)
     estimate.tuning = {"tau": tau}
     return estimate

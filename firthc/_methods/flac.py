@@ -25,26 +25,41 @@ class Flac(Method):
 
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
         require_both_outcomes(design, "FLAC")
+        return _augmented(FIRTH._estimate(design, _closer(settings), start), design, settings)
 
-        # 1. Fit Firth's model, and take the diagonal h of its hat matrix. An error in h carries
-        #    over to the result, so this fit is the more exact.
-        firth = FIRTH._estimate(design, settings._replace(tol=settings.tol / 4), start)
-        if firth.status:
-            return firth
-        top = firth.surface.top
-        hat = design.rows.hat(top.evaluated_coef, top.root, settings.threads)
+    def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
+        if neighbour.memo is None:
+            return super()._refit(design, settings, neighbour)
+        require_both_outcomes(design, "FLAC")
+        firth = FIRTH._refit(design, _closer(settings), neighbour.memo)
+        return _augmented(firth, design, settings, neighbour.surface.top.coef)
 
-        # 2. Give each row two pseudo-rows of weight h / 2, one an event and one not, and mark them
-        #    with an indicator. Together they are one twin, with outcome 1/2 and weight h.
-        augmented = Problem(design.rows, twins=hat)
 
-        # 3. Fit the augmented data by maximum likelihood. The indicator's coefficient comes last,
-        #    and is not reported.
-        surface = Surface.climb(augmented, _first_guess(firth, design), settings)
-        estimate = Estimate.at_top(surface, design)
-        estimate.n_iter += firth.n_iter
-        estimate.n_maxima = firth.n_maxima
-        return estimate
+def _closer(settings: Settings) -> Settings:
+    """For Firth's fit, since an error in its h carries over to the result."""
+    return settings._replace(tol=settings.tol / 4)
+
+
+def _augmented(
+    firth: Estimate, design: Design, settings: Settings, start: Floats | None = None
+) -> Estimate:
+    # 1. Begin with Firth's estimate, and take the diagonal h of its hat matrix.
+    if firth.status:
+        return firth
+    top = firth.surface.top
+    hat = design.rows.hat(top.evaluated_coef, top.root, settings.threads)
+
+    # 2. Give each row two pseudo-rows of weight h / 2, one an event and one not, and mark them
+    #    with an indicator. Together they are one twin, with outcome 1/2 and weight h.
+    augmented = Problem(design.rows, twins=hat)
+
+    # 3. Fit the augmented data by maximum likelihood. The indicator's coefficient comes last,
+    #    and is not reported.
+    start = _first_guess(firth, design) if start is None else start
+    estimate = Estimate.at_top(Surface.climb(augmented, start, settings), design)
+    estimate.n_iter += firth.n_iter
+    estimate.n_maxima, estimate.memo = firth.n_maxima, firth
+    return estimate
 
 
 def _first_guess(firth: Estimate, design: Design) -> Floats:

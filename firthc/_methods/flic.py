@@ -24,17 +24,23 @@ class Flic(Method):
         if not design.intercept:
             raise ValueError('FLIC corrects the intercept, so it needs one. Try method="flac".')
         require_both_outcomes(design, "FLIC")
+        return _corrected(FIRTH._estimate(design, settings, start), settings)
 
-        # 1. Fit Firth's model.
-        estimate = FIRTH._estimate(design, settings, start)
-        if estimate.status:
-            return estimate
+    def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
+        require_both_outcomes(design, "FLIC")
+        return _corrected(FIRTH._refit(design, settings, neighbour), settings)
 
-        # 2. Refit the intercept by maximum likelihood, with Firth's linear predictor as an offset.
-        firth = estimate.surface
-        corrected = firth.problem.refit_intercept(firth.top, *settings[:3])
 
-        # 3. Take the covariance from the full information at the corrected estimate.
-        estimate.coef, estimate.root = corrected.coef, corrected.root
-        estimate.status = corrected.status
+def _corrected(estimate: Estimate, settings: Settings) -> Estimate:
+    # 1. Begin with Firth's estimate.
+    if estimate.status:
         return estimate
+
+    # 2. Refit the intercept by maximum likelihood, with Firth's linear predictor as an offset.
+    firth = estimate.surface
+    corrected = firth.problem.refit_intercept(firth.top, *settings[:3])
+
+    # 3. Take the covariance from the full information at the corrected estimate.
+    estimate.coef, estimate.root = corrected.coef, corrected.root
+    estimate.status = corrected.status
+    return estimate

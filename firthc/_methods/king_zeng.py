@@ -22,6 +22,8 @@ class KingZeng(Method):
 
     kind: str = "bayes"
 
+    _corrects_predictions = True
+
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, ("bayes", "unbiased"))
 
@@ -31,6 +33,9 @@ class KingZeng(Method):
 
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
         return FIRTH._estimate(design, settings, start)
+
+    def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
+        return FIRTH._refit(design, settings, neighbour)
 
     def _probability(self, link: Floats, variance: Callable[[], Floats]) -> Floats:
         p = logistic(link)

@@ -30,10 +30,13 @@ class LogF(Method):
 
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
         require_both_outcomes(design, "The log-F method")
-        # For each slope, a row that is 1 in its column and 0 elsewhere: m trials, half events.
-        slopes = design.basis[design.intercept :]
-        half, trials = np.full(len(slopes), 0.5), np.full(len(slopes), float(self.m))
-        pseudo = Rows.from_matrix(slopes, half, trials) if len(slopes) else None
+        pseudo = (design.source or design).shared(self, lambda: self._pseudo_rows(design))
         start = null_start(design) if start is None else start
         surface = Surface.climb(Problem(design.rows, pseudo=pseudo), start, settings)
         return Estimate.at_top(surface, design)
+
+    def _pseudo_rows(self, design: Design) -> Rows | None:
+        """For each slope, a row that is 1 in its column and 0 elsewhere: m trials, half events."""
+        slopes = design.basis[design.intercept :]
+        half, trials = np.full(len(slopes), 0.5), np.full(len(slopes), float(self.m))
+        return Rows.from_matrix(slopes, half, trials) if len(slopes) else None

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from firthc._base.typing import Floats
-from firthc._core.vectors import unit_moments, value_range
+from firthc._core.vectors import column_moments
 from firthc._likelihood.design import Design
 
 # The caller's columns are rebuilt from the working ones, to about this share of their range.
 ROUNDING = 1e-9
+# For resamples they are kept, up to this many entries.
+KEPT_ENTRIES = 2**22
 
 
 class ColumnFacts(NamedTuple):
@@ -29,29 +30,43 @@ def describe_columns(design: Design, threads: int) -> ColumnFacts:
 
 
 def _describe_columns(design: Design, threads: int) -> ColumnFacts:
-    rows = design.rows.replace(design.rows.y, None, None)
     total, weights = design.totals()[0], design.rows.weights
     if total <= 1:
         raise ValueError(
             f"The weights are frequencies and sum to {total:g}, which leaves the columns' standard "
             "deviations undefined. Scale them to sum to the number of observations."
         )
-    used = slice(None) if weights is None else weights > 0
-    weights = None if weights is None else weights[used]
-    recipes = np.ascontiguousarray(design.to_working(np.eye(rows.k)).T)
+    source = design.source or design
+    centres, recipes = source.shared("recipes", lambda: _recipes(source))
+    if design.source and design.rows.n * design.rows.k <= KEPT_ENTRIES:
+        parts: Any = [source.shared("values", lambda: _values(source, recipes, threads))]
+    else:
+        parts = (_values(design, recipe[None], threads) for recipe in recipes)
+    low, high, mean, squares, inside = np.hstack([column_moments(part, weights) for part in parts])
+    spread = np.where(high - low > ROUNDING * np.maximum(-low, high), high - low, 0)
+    sd = np.sqrt(squares / (total - 1)) * spread
+    return ColumnFacts(
+        centres + low + mean * spread, sd, spread, (inside < ROUNDING) & (spread > 0)
+    )
+
+
+def _recipes(design: Design) -> tuple[Floats, Floats]:
+    """Each of the caller's columns, as a centre and a combination of the working ones."""
+    recipes = np.ascontiguousarray(design.to_working(np.eye(design.rows.k)).T)
     centres = recipes[:, 0] * design.intercept
     recipes[:, 0] -= centres
-    facts = np.zeros((4, rows.k))
-    for j, recipe in enumerate(recipes):
-        values = rows.link(recipe, threads)[used]
-        low, high = value_range(values)
-        facts[0, j] = centres[j] + low
-        if high - low > ROUNDING * max(-low, high):
-            first, squares, inside = unit_moments(values, weights, low, high)
-            facts[0, j] += first / total * (high - low)
-            sd = math.sqrt(squares / (total - 1)) * (high - low)
-            facts[1:, j] = sd, high - low, inside < ROUNDING
-    return ColumnFacts(facts[0], facts[1], facts[2], facts[3] > 0)
+    return centres, recipes
+
+
+def _values(design: Design, recipes: Floats, threads: int) -> Floats:
+    rows = design.rows.replace(design.rows.y, None, None)
+    return np.array([rows.link(recipe, threads) for recipe in recipes])
+
+
+def unit_precision(design: Design, threads: int) -> Floats:
+    """P, with theta' P theta the sum of the squared standardised slopes."""
+    standardised = describe_columns(design, threads).sd[:, None] * design.basis
+    return standardised.T @ standardised
 
 
 def null_start(design: Design) -> Floats:

@@ -9,13 +9,14 @@ import numpy as np
 
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats
-from firthc._core.problem import Point, Problem
+from firthc._core.priors import Priors
+from firthc._core.problem import Problem
 from firthc._likelihood.design import Design
 from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive, require_both_outcomes
 from firthc._methods.ml import ML
-from firthc._methods.priors import describe_columns, null_start
-from firthc._methods.tuning import Tuner
+from firthc._methods.priors import describe_columns, null_start, unit_precision
+from firthc._methods.tuning import FAILED, Choice, minimise, minimise_near
 
 # Penalties as multiples of the information in one standardised column. The grid is closest where
 # the shrinkage changes most. If AIC is still falling at its top, where the slopes are a
@@ -51,20 +52,25 @@ class Ridge(Method):
         )
 
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
+        return self._fit(design, settings, start, None)
+
+    def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
+        # A bootstrap resample can differ enough for AIC to have its least value far away.
+        is_close = design.source is not None and design.totals()[0] == design.source.totals()[0] - 1
+        return self._fit(design, settings, neighbour.coef, neighbour.memo if is_close else None)
+
+    def _fit(
+        self, design: Design, settings: Settings, start: Floats | None, nearby: Choice | None
+    ) -> Estimate:
         if self.penalty == 0:
             return ML()._estimate(design, settings, start)
         require_both_outcomes(design, "Ridge regression")
-        family = _Family(design, settings.threads)
-        start = null_start(design) if start is None else start
-        if isinstance(self.penalty, str):
-            tuner = Tuner(family.problem, family.aic, start, settings)
-            penalty, start = family.choose(tuner), tuner.start
-        else:
-            penalty = float(self.penalty)
-        estimate = Estimate.at_top(Surface.climb(family.problem(penalty), start, settings), design)
+        family = _Family(design, settings, null_start(design) if start is None else start)
+        choice = family.choose(nearby) if self.penalty == "aic" else Choice(float(self.penalty))
+        estimate = Estimate.at_top(family.surface(choice.size), design)
         if self.penalty == "aic":
-            estimate.tuning = {"penalty": penalty}
-        if penalty == math.inf and family.shrinks_every_slope:
+            estimate.tuning, estimate.memo = {"penalty": choice.size}, choice
+        if choice.size == math.inf and family.shrinks_every_slope:
             estimate.coef[design.intercept :] = 0
         return estimate
 
@@ -72,30 +78,33 @@ class Ridge(Method):
 class _Family:
     """One design under every penalty."""
 
-    def __init__(self, design: Design, threads: int) -> None:
-        sd = describe_columns(design, threads).sd
-        standardised = sd[:, None] * design.basis
+    def __init__(self, design: Design, settings: Settings, start: Floats) -> None:
         total, events = design.totals()
-        self.rows = design.rows
-        self.unit_precision = standardised.T @ standardised
+        self.rows, self.settings = design.rows, settings
+        self.unit_precision = unit_precision(design, settings.threads)
         self.information = (events + 0.5) * (total - events + 0.5) / total
-        self.shrinks_every_slope = sd[design.intercept :].all()
-        self.df_removed = math.inf  # by the last penalty scored
+        self.shrinks_every_slope = describe_columns(design, 1).sd[design.intercept :].all()
+        self.priors = Priors(design.rows, start, *settings[:3])
 
-    def precision(self, penalty: float) -> Floats:
-        return min(penalty, INFINITE * self.information) * self.unit_precision
+    def _loglik(self, penalty: float, tol: float) -> float:
+        size = min(penalty, INFINITE * self.information)
+        return self.priors.loglik(self.unit_precision, size, tol)
 
-    def problem(self, penalty: float) -> Problem:
-        return Problem(self.rows, precision=self.precision(penalty))
-
-    def aic(self, penalty: float, top: Point) -> float:
-        precision = self.precision(penalty)
-        loglik = top.value + float(top.coef @ precision @ top.coef) / 2
+    def aic(self, penalty: float, tol: float) -> float:
+        if math.isnan(loglik := self._loglik(penalty, tol)):
+            return FAILED
         # I = V^-1 - precision, so tr(I V) = k - tr(precision V).
-        self.df_removed = float(np.vdot(top.root @ precision, top.root))
-        return -2 * loglik + 2 * (len(precision) - self.df_removed)
+        return -2 * loglik + 2 * (self.rows.k - self.priors.degrees_removed)
 
-    def choose(self, tuner: Tuner) -> float:
+    def choose(self, nearby: Choice | None) -> Choice:
+        """`nearby` is the choice for data that differ by one observation, or None."""
+        if nearby and nearby.is_only and (size := minimise_near(self.aic, nearby.size)):
+            return Choice(size, True)
         grid = self.information * GRID
-        penalty = tuner.minimise(grid, lambda: self.df_removed < NEGLIGIBLE_DF)
-        return math.inf if penalty == grid[0] else penalty
+        choice = minimise(self.aic, grid, lambda: self.priors.degrees_removed < NEGLIGIBLE_DF)
+        return Choice(math.inf) if choice.size == grid[0] else choice
+
+    def surface(self, penalty: float) -> Surface:
+        self._loglik(penalty, self.settings.tol)
+        problem = Problem(self.rows, precision=self.priors.precision)
+        return Surface(problem, self.settings, self.priors.top(), True)

@@ -4,58 +4,70 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from firthc._base.settings import Settings
 from firthc._base.typing import Floats
-from firthc._core.problem import Point, Problem
 
 # In standard errors, for the fits on the grid and for those that refine its best point. A
 # criterion is flat at its minimum, so the latter must be far more exact than the choice.
 GRID_TOL, REFINING_TOL = 1e-3, 1e-7
 LOG_SIZE_TOL = 1e-4
+# From a neighbour's choice: the step in log size for a derivative, and the furthest to go.
+NUDGE, FURTHEST, MAX_STEPS = 0.01, 1.5, 6
+FAILED = 1e100
+
+# The criterion for a size, from a fit with that tolerance.
+Score = Callable[[float, float], float]
 
 
-@dataclass
-class Tuner:
-    """Fits a family of problems, each from the solution of a neighbour."""
+class Choice(NamedTuple):
+    size: float
+    # Whether it is inside the grid, and the criterion falls towards it all the way from both ends.
+    is_only: bool = False
 
-    problem: Callable[[float], Problem]
-    criterion: Callable[[float, Point], float]
-    start: Floats
-    settings: Settings
 
-    def score(self, size: float, tol: float = REFINING_TOL) -> float:
-        top = self.problem(size).fit(self.start, self.settings.max_iter, tol, self.settings.threads)
-        if top.status:
-            return 1e100
-        self.start = top.coef
-        return self.criterion(size, top)
+def minimise(score: Score, grid: Floats, exhausted: Callable[[], bool] = bool) -> Choice:
+    """The best size on a falling grid, refined between its neighbours. The grid is left early once
+    `exhausted` says that smaller sizes can change nothing."""
+    from scipy.optimize import minimize_scalar
 
-    def minimise(self, grid: Floats, exhausted: Callable[[], bool] = bool) -> float:
-        """The best size on a falling grid, refined between its neighbours. The grid is left early
-        once `exhausted` says that smaller sizes can change nothing."""
-        from scipy.optimize import minimize_scalar
+    scores = []
+    for size in grid:
+        scores.append(score(size, GRID_TOL))
+        if exhausted() and scores[-1] > min(scores):
+            break
+    best = int(np.argmin(scores))
+    if best in (0, len(grid) - 1):
+        # A minimum at an end of the grid is common, and slow to close in on.
+        inwards = grid[best] * (0.99 if best == 0 else 1.01)
+        if score(grid[best], REFINING_TOL) <= score(inwards, REFINING_TOL):
+            return Choice(float(grid[best]))
+    refined = minimize_scalar(
+        lambda log_size: score(math.exp(log_size), REFINING_TOL),
+        bounds=np.log(grid[[min(best + 1, len(grid) - 1), max(best - 1, 0)]]),
+        method="bounded",
+        options={"xatol": LOG_SIZE_TOL},
+    )
+    changes = np.diff(scores)
+    is_only = 0 < best < len(changes) and (changes[:best] < 0).all() and (changes[best:] > 0).all()
+    return Choice(math.exp(refined.x), bool(is_only))
 
-        scores, starts = [], []
-        for size in grid:
-            scores.append(self.score(size, GRID_TOL))
-            starts.append(self.start)
-            if exhausted() and scores[-1] > min(scores):
-                break
-        best = int(np.argmin(scores))
-        self.start = starts[best]
-        if best in (0, len(grid) - 1):
-            # A minimum at an end of the grid is common, and slow to close in on.
-            inwards = grid[best] * (0.99 if best == 0 else 1.01)
-            if self.score(grid[best]) <= self.score(inwards):
-                return float(grid[best])
-        refined = minimize_scalar(
-            lambda log_size: self.score(math.exp(log_size)),
-            bounds=np.log(grid[[min(best + 1, len(grid) - 1), max(best - 1, 0)]]),
-            method="bounded",
-            options={"xatol": LOG_SIZE_TOL},
+
+def minimise_near(score: Score, size: float) -> float | None:
+    """By Newton's method in the log of the size, or None if there is no minimum close by."""
+    start = position = math.log(size)
+    for _ in range(MAX_STEPS):
+        below, here, above = (
+            score(math.exp(position + nudge), REFINING_TOL) for nudge in (-NUDGE, 0, NUDGE)
         )
-        return math.exp(refined.x)
+        if not 0 < (bend := below - 2 * here + above) < FAILED / 2:
+            break
+        step = NUDGE * (below - above) / (2 * bend)
+        position += step
+        if abs(position - start) > FURTHEST:
+            break
+        if step * step < LOG_SIZE_TOL:
+            return math.exp(position)
+    return None

@@ -52,8 +52,8 @@ def stored_state(fitted: Fitted) -> State:
         "labels": _fields(design.labels, "coding", "index"),
         "rows": _rows_state(design.rows),
         "merged": design.merged and _fields(design.merged),
-        "design": _fields(design, "rows", "labels", "merged", "_shared"),
-        "estimate": _fields(estimate, "surface") | {"status": int(estimate.status)},
+        "design": _fields(design, "rows", "labels", "merged", "source", "_shared"),
+        "estimate": _fields(estimate, "surface", "memo") | {"status": int(estimate.status)},
         "settings": surface.settings._asdict(),
         "problem": {
             "tau": problem.tau,

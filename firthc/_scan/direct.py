@@ -14,8 +14,8 @@ from firthc._core.rows import report
 from firthc._core.vectors import total
 from firthc._data.sample import read_sample
 from firthc._likelihood.design import Design, build_design
-from firthc._likelihood.surface import Surface
 from firthc._likelihood.rebasing import needs_rebasing
+from firthc._likelihood.surface import Surface
 from firthc._methods.base import estimate_soundly
 from firthc._methods.firth import FIRTH
 from firthc._scan.table import failure

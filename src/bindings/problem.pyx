@@ -43,13 +43,6 @@ cdef class Point:
     `rivals` has a row for each lower maximum that is known, or is None.
     """
 
-    cdef readonly int status, iterations, passes, trials
-    cdef readonly double value, evaluated_loglik, penalty, peak, inflation
-    cdef readonly object coef, evaluated_coef, information, root, penalty_gradient, curvature
-    cdef public object rivals, rival_values
-    cdef public bint rugged
-    cdef object q, remainder, variance
-
     cdef Landscape landscape(self, Py_ssize_t n, int size) except *:
         cdef int count = 0 if self.rivals is None else len(self.rivals)
         return Landscape(
@@ -75,6 +68,16 @@ cdef Point snapshot(const Solver* solver, Status status):
     point.curvature = new_vector(size * size, solver.curvature)
     point.penalty_gradient = new_vector(size, solver.point.penalty_gradient)
     return point
+
+
+cdef Point fitted_point(const Solver* solver, Status status):
+    """After `fit`, whose last step was not evaluated."""
+    cdef Point top = snapshot(solver, status)
+    if status == OK:
+        top.evaluated_loglik -= solver.decrement ** 2 / 2
+        top.evaluated_coef = new_vector(solver.model.size, solver.point.coef)
+        add_scaled(-1, solver.step, solver.model.size, data_of(top.evaluated_coef))
+    return top
 
 
 cdef class Searches:
@@ -160,7 +163,7 @@ cdef class Problem:
         self.model.twins = doubles(twins, rows.data.n)
         if pseudo is not None:
             self.model.pseudo = pseudo.data
-            self.model.pseudo_extent = abs(pseudo.tiles).max()
+            self.model.pseudo_extent = abs(pseudo.columns).max()
         if precision is not None:
             # Copied with room to spare, since the kernels read past a matrix's end.
             self.precision = np.empty((self.model.size + 8, self.model.size))[:self.model.size]
@@ -188,7 +191,7 @@ cdef class Problem:
             for index in range(count):
                 search = searches[0] + index if placed else &unplaced
                 lay_out_search(search, &workspace.arena, self.model.data.n, self.model.size,
-                               self.model.tau != 0, threads)
+                               self.model.tau != 0, threads if self.model.data.tiles else 1)
                 search.solver.model, search.solver.max_iter = self.model, max_iter
                 workspace.attach(&search.solver.sweeper, index == 0)
         return workspace
@@ -208,14 +211,9 @@ cdef class Problem:
         with nogil:
             status = climb(search, coef, guess, tolerance, starts)
         workspace.close()
-        cdef const Solver* solver = &search.solver
         cdef const Peaks* rivals = &search.own.rivals
-        cdef Point top = snapshot(solver, status)
+        cdef Point top = fitted_point(&search.solver, status)
         top.trials, top.rugged = search.explorer.trials, search.own.rugged
-        if status == OK:
-            top.evaluated_loglik -= solver.decrement ** 2 / 2
-            top.evaluated_coef = new_vector(size, solver.point.coef)
-            add_scaled(-1, solver.step, size, data_of(top.evaluated_coef))
         if rivals.count:
             top.rivals = new_matrix(rivals.count, size, rivals.coef)
             top.rival_values = new_vector(rivals.count, rivals.value)
@@ -256,7 +254,8 @@ cdef class Problem:
         with nogil:
             hat_diagonal(&solver.model.data, NULL, solver.point.root, &solver.sweeper, solver.point.q)
             clear(solver.point.q + solver.model.data.n, TILE)
-            estimate_curvature(solver, 0)
+            if solver.model.data.tiles:
+                estimate_curvature(solver, 0)
             if wide:
                 begin_curvature(&solver.model, &solver.point, &solver.sweeper, 0, solver.bound)
                 copy(solver.point.q, solver.model.data.n, q_data)
@@ -266,7 +265,7 @@ cdef class Problem:
         summit.rugged = top.rugged
         if wide:
             summit.q = q
-            if top.inflation < ANCHOR_INFLATION * size and top.peak < 2:
+            if self.model.data.rough_tiles and top.inflation < ANCHOR_INFLATION * size:
                 decay = np.exp(-abs(self.rows.link(top.evaluated_coef, threads)))
                 summit.variance = decay / (1 + decay) ** 2
                 if self.rows.weights is not None:
@@ -336,7 +335,7 @@ cdef class Problem:
     cdef int workers(self, Py_ssize_t count, int threads, bint rugged) noexcept:
         """How many of the threads should each take whole searches."""
         cdef double work = self.model.data.n * (self.model.size + 8.0) ** 2
-        if work > LONG_SWEEP:
+        if work > LONG_SWEEP and self.model.data.tiles:
             return 1
         work *= count * (RUGGED_WORK if rugged else 1)
         return <int>max(1.0, min(<double>min(threads, count, <int>MAX_THREADS),

@@ -3,4 +3,4 @@ from firthc._core.tiles cimport Rows as RowsData
 
 cdef class Rows:
     cdef RowsData data
-    cdef readonly object tiles, rough_tiles, y, weights, offset
+    cdef readonly object columns, rough_tiles, y, weights, offset

@@ -1,13 +1,14 @@
 """Observations in tiles, for the Python layer."""
 
 cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t
 
 from firthc._core cimport design as core
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
 from firthc._core.native cimport SLACK, TILE, Status
 from firthc._core.objective cimport hat_diagonal, linear_predictor
 from firthc._core.sweep cimport Sweeper, lay_out_sweeper
-from firthc._core.tiles cimport dense_rows, has_rough_copy
+from firthc._core.tiles cimport Sparse, dense_rows, has_rough_copy, read_row
 from firthc._core.workspace cimport Workspace
 
 import numpy as np
@@ -42,19 +43,31 @@ cdef Workspace open_sweeper(Sweeper* sweeper, core.Design* design, Py_ssize_t n,
 cdef class Rows:
     """Working columns with their outcome, weights and offset. Nothing may change the arrays."""
 
-    def __init__(self, tiles, int k, y, weights, offset, rough_tiles=None):
+    def __init__(self, columns, int k, y, weights, offset, rough_tiles=None):
+        """`columns` is an array of tiles, or a tuple of the arrays of a `Sparse`."""
         cdef Py_ssize_t n = len(y)
-        self.tiles, self.y, self.weights, self.offset = tiles, y, weights, offset
-        self.data = dense_rows(doubles(tiles, tiles_size(n, k)), n, k,
-                               doubles(y, n), doubles(weights, n), doubles(offset, n))
+        self.columns, self.y, self.weights, self.offset = columns, y, weights, offset
         self.rough_tiles = rough_tiles
-        self.data.rough_tiles = <float*>doubles(rough_tiles, tiles_size(n, k) // 2)
+        self.data = dense_rows(NULL, n, k, doubles(y, n), doubles(weights, n), doubles(offset, n))
+        if type(columns) is tuple:
+            starts, places, values = columns
+            self.data.sparse = Sparse(<int64_t*>data_of(starts), <int32_t*>data_of(places),
+                                      doubles(values, starts[n]))
+        else:
+            self.data.tiles = doubles(columns, tiles_size(n, k))
+            self.data.rough_tiles = <float*>doubles(rough_tiles, tiles_size(n, k) // 2)
 
     @staticmethod
     def from_matrix(matrix, y, weights=None, offset=None):
-        """Take the matrix's columns as they are."""
-        cdef Py_ssize_t n = len(matrix), whole = n // TILE
+        """Take the columns of an array or sparse matrix as they are."""
+        cdef Py_ssize_t n = matrix.shape[0], whole = n // TILE
         cdef int k = matrix.shape[1]
+        if not isinstance(matrix, np.ndarray):
+            matrix = matrix.tocsr(copy=True)
+            matrix.check_format()
+            matrix.sum_duplicates()
+            return Rows((matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False),
+                         matrix.data), k, y, weights, offset)
         tiles = new_tiles(tiles_size(n, k))
         by_row = tiles.reshape(-1, k, TILE).transpose(0, 2, 1)
         by_row[:whole] = matrix[:whole * TILE].reshape(whole, TILE, k)
@@ -81,15 +94,28 @@ cdef class Rows:
 
     def matrix(self):
         """The working columns as a new n x k array."""
-        by_row = self.tiles.reshape(-1, self.data.k, TILE).transpose(0, 2, 1)
+        if self.is_sparse:
+            return self.compact().toarray()
+        by_row = self.columns.reshape(-1, self.data.k, TILE).transpose(0, 2, 1)
         return by_row.copy().reshape(-1, self.data.k)[:self.data.n]
 
+    def compact(self):
+        """As `matrix`, but a sparse array if the rows are sparse."""
+        if not self.is_sparse:
+            return self.matrix()
+        from scipy.sparse import csr_array
+        return csr_array(self.columns[::-1], (self.data.n, self.data.k), copy=True)
+
     def row(self, Py_ssize_t i):
-        return self.tiles.reshape(-1, self.data.k, TILE)[i // TILE, :, i % TILE].copy()
+        if not 0 <= i < self.data.n:
+            raise IndexError(i)
+        cdef cnp.ndarray out = new_vector(self.data.k, NULL)
+        read_row(&self.data, i, data_of(out))
+        return out
 
     def replace(self, y, weights, offset):
         """The same columns with other per-row arrays."""
-        return Rows(self.tiles, self.data.k, y, weights, offset, self.rough_tiles)
+        return Rows(self.columns, self.data.k, y, weights, offset, self.rough_tiles)
 
     def first_guess(self, gram):
         """A start, for columns from `prepare` that include an intercept. `gram` is Z'WZ."""
@@ -110,7 +136,8 @@ cdef class Rows:
         cdef cnp.ndarray out = new_vector(self.data.n, NULL)
         cdef double* link = data_of(out)
         cdef Sweeper sweeper
-        cdef Workspace workspace = open_sweeper(&sweeper, NULL, self.data.n, self.data.k, threads)
+        cdef Workspace workspace = open_sweeper(&sweeper, NULL, self.data.n, self.data.k,
+                                                threads if self.data.tiles else 1)
         with nogil:
             linear_predictor(&self.data, values, &sweeper, link)
         workspace.close()
@@ -123,7 +150,8 @@ cdef class Rows:
         cdef cnp.ndarray out = new_vector(self.data.n, NULL)
         cdef double* hat = data_of(out)
         cdef Sweeper sweeper
-        cdef Workspace workspace = open_sweeper(&sweeper, NULL, self.data.n, self.data.k, threads)
+        cdef Workspace workspace = open_sweeper(&sweeper, NULL, self.data.n, self.data.k,
+                                                threads if self.data.tiles else 1)
         with nogil:
             hat_diagonal(&self.data, values, lower, &sweeper, hat)
         workspace.close()
@@ -161,7 +189,7 @@ def prepare(cnp.ndarray matrix, bint intercept, y, weights, offset, int threads)
         k = design.rows.k
         size = tiles_size(n, k)
         rough = None if rough is None else rough[:size // 2]
-        rows = Rows(rows.tiles[:size], k, y, weights, offset, rough)
+        rows = Rows(rows.columns[:size], k, y, weights, offset, rough)
     return (rows, [design.kept[j] for j in range(k)], new_matrix(k, k, design.basis),
             new_vector(k, design.start), core.log_det_change(&design))
 

@@ -1,9 +1,9 @@
 """Summaries of one float64 vector, each in far less time than the NumPy calls it stands for."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY
 
-from firthc._core.arrays cimport data_of, doubles, new_vector
+from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
 from firthc._core.linalg cimport kernels
 from firthc._core.native cimport TILE
 
@@ -19,22 +19,6 @@ def total(values):
     for i in range(n - n % TILE, n):
         result += data[i]
     return result
-
-
-def value_range(values):
-    """The least and the greatest value, or NaNs if one is not finite."""
-    cdef Py_ssize_t i, n = len(values)
-    cdef const double* data = doubles(values, n)
-    cdef double low = INFINITY, high = -INFINITY
-    cdef bint finite = True
-    for i in range(n):
-        # Rarely true, so the processor runs ahead rather than wait on a chain of comparisons.
-        if not low <= data[i] <= high:
-            low, high = min(low, data[i]), max(high, data[i])
-            finite &= abs(data[i]) < INFINITY
-    if not finite:
-        low = high = NAN
-    return low, high
 
 
 def copy_if_shares(cnp.ndarray values):
@@ -54,20 +38,34 @@ def copy_if_shares(cnp.ndarray values):
     return new_vector(n, data)
 
 
-def unit_moments(values, weights, double low, double high):
-    """With u = (values - low) / (high - low): the sums of w u and of w (u - its mean)^2, and the
-    largest u (1 - u).
+def column_moments(columns, weights):
+    """For each row of `columns`, over its entries that have weight: the least and the greatest; and
+    with u = (entry - least) / (greatest - least), the weighted mean of u, the weighted sum of its
+    squares about that, and the largest u (1 - u).
     """
-    cdef Py_ssize_t i, n = len(values)
-    cdef const double* data = doubles(values, n)
+    cdef Py_ssize_t i, j, k = columns.shape[0], n = columns.shape[1]
+    cdef const double* data = doubles(columns, k * n)
     cdef const double* w = doubles(weights, n)
-    cdef double u, mean, scale = 1 / (high - low), total = 0, weight = 0, squares = 0, inside = 0
-    for i in range(n):
-        weight += w[i] if w else 1
-        total += (w[i] if w else 1) * (data[i] - low) * scale
-    mean = total / weight
-    for i in range(n):
-        u = (data[i] - low) * scale
-        squares += (w[i] if w else 1) * (u - mean) * (u - mean)
-        inside = max(inside, u * (1 - u))
-    return total, squares, inside
+    cdef cnp.ndarray result = new_matrix(5, k, NULL)
+    cdef double* out = data_of(result)
+    cdef double low, high, mean, scale, inside, u, share, first, second, total, centre
+    for j in range(k):
+        low, high = INFINITY, -INFINITY
+        for i in range(n):
+            # Rarely true, so the processor runs ahead rather than wait on a chain of comparisons.
+            if not low <= data[i] <= high and (not w or w[i]):
+                low, high = min(low, data[i]), max(high, data[i])
+        scale = 1 / (high - low) if high > low else 0
+        # The entries are centred on a typical one already, so squares about it lose few digits.
+        centre = min(max(low, 0.0), high)
+        first = second = total = inside = 0
+        for i in range(n):
+            share = w[i] if w else 1
+            u = (data[i] - centre) * scale if share else 0
+            total, first, second = total + share, first + share * u, second + share * u * u
+            inside = max(inside, (data[i] - low) * scale * ((high - data[i]) * scale) if share else 0)
+        mean = first / total
+        out[j], out[k + j], out[2 * k + j] = low, high, mean + (centre - low) * scale
+        out[3 * k + j], out[4 * k + j] = max(second - first * mean, 0.0), inside
+        data += n
+    return result

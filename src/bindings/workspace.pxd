@@ -8,5 +8,6 @@ cdef class Workspace:
     cdef bint holds_blas
 
     cdef int open(self, int k) except -1
+    cdef int hold_blas(self, int k) except -1
     cdef void attach(self, Sweeper* sweeper, bint polls) noexcept
     cdef int close(self) except -1

@@ -16,6 +16,10 @@ cdef class Workspace:
         cdef size_t size = self.arena.used * sizeof(double)
         if not reserve(&self.arena):
             raise MemoryError(f"Cannot allocate a workspace of {size / 2**20:,.0f} MiB.")
+        return self.hold_blas(k)
+
+    cdef int hold_blas(self, int k) except -1:
+        """Until `close`."""
         if k > NARROW:
             one_blas_thread.acquire()
             self.holds_blas = True
@@ -32,6 +36,7 @@ cdef class Workspace:
                 raise_pending()
         finally:
             if self.holds_blas:
+                self.holds_blas = False
                 one_blas_thread.release()
         return 0
 

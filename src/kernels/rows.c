@@ -42,7 +42,7 @@ static void predict(const real *tile, int rows, int k, const real *coef, const r
 
 /* With e = exp(-|link|), the likelier outcome has probability 1 / (1 + e) and the other
  * e / (1 + e), so neither loses digits. A row's log-likelihood is -log(1 + e) - |link| * miss,
- * where miss is the share of the row that has the less likely outcome. Without weights, the
+ * where miss is the share of the row that has the less likely outcome. Unless `weighted`, the
  * factors 1 + e are multiplied up and one logarithm serves the tile. */
 INLINE double logistic_rows(int rows, const real *link, const real *y, const real *weights,
                             real *residual, real *variance, real *tilt, const int weighted) {
@@ -53,7 +53,7 @@ INLINE double logistic_rows(int rows, const real *link, const real *y, const rea
     }
     for (int i = 0; i < rows; i += LANES) {
         vec eta = load(link + i), outcome = load(y + i), e = load(tilt + i);
-        vec w = weighted ? load(weights + i) : splat(1);
+        vec w = weights ? load(weights + i) : splat(1);
         vec likely = 1 / (1 + e), unlikely = e * likely;
         bits positive = (bits)(eta > 0), sign = positive & SIGN_BIT;
         vec miss = choose(positive, 1 - outcome, outcome);
@@ -63,18 +63,28 @@ INLINE double logistic_rows(int rows, const real *link, const real *y, const rea
         if (weighted) {
             loss += w * (absolute(eta) * miss + log1p_positive(e));
         } else {
-            loss += absolute(eta) * miss;
-            product_minus_one = product_minus_one * (1 + e) + e;
+            loss += w * absolute(eta) * miss;
+            product_minus_one = product_minus_one * (1 + w * e) + w * e;
         }
     }
     return -lane_sum(weighted ? loss : loss + log1p_positive(product_minus_one));
 }
 
+/* Whether every weight is 0 or 1, as when a row is left out. */
+INLINE int are_switches(int rows, const real *weights) {
+    bits others = (bits)splat(0);
+    for (int i = 0; i < rows; i += LANES)
+        others |= (bits)(load(weights + i) != 0) & (bits)(load(weights + i) != 1);
+    return lane_sum((vec)(others & (bits)splat(1))) == 0;
+}
+
 static double logistic(int rows, int count, real *link, const real *y, const real *weights,
                        real *residual, real *variance, real *tilt) {
     for (int i = count; i < rows; i++) link[i] = -LINK_LIMIT;
-    return weights ? logistic_rows(rows, link, y, weights, residual, variance, tilt, 1)
-                   : logistic_rows(rows, link, y, NULL, residual, variance, tilt, 0);
+    if (!weights) return logistic_rows(rows, link, y, NULL, residual, variance, tilt, 0);
+    return are_switches(rows, weights)
+               ? logistic_rows(rows, link, y, weights, residual, variance, tilt, 0)
+               : logistic_rows(rows, link, y, weights, residual, variance, tilt, 1);
 }
 
 static void multiply(int rows, const real *a, const real *b, real *out) {

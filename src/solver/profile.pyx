@@ -303,7 +303,7 @@ cdef Status joint_search(Solver* solver, const Goal* goal) noexcept nogil:
     return STALLED
 
 
-cdef Status settle(Solver* solver, const Goal* goal) noexcept nogil:
+cdef Status take_side(Solver* solver, const Goal* goal) noexcept nogil:
     """Climb until it is clear on which side of the level the profile lies, and about how far."""
     cdef double enough
     cdef Status status = OK
@@ -343,7 +343,7 @@ cdef Status bracket_search(Solver* solver, const Goal* goal) noexcept nogil:
         if status == OK:
             status = walk(solver, NULL) if propose(solver) else SINGULAR
         if status == OK:
-            status = IMPRECISE if too_noisy(solver) else settle(solver, goal)
+            status = IMPRECISE if too_noisy(solver) else take_side(solver, goal)
         here = trial
         if status != OK:
             if status == INTERRUPTED or trial - inner < 0.1 * (inner + goal.unit):

@@ -129,7 +129,7 @@ cdef Status explore(Search* search, double tolerance, int starts) noexcept nogil
     memmove(peaks.coef + best * size, peaks.coef + peaks.count * size, size * sizeof(double))
     if not has_moved:
         return OK
-    cdef Status status = fit(solver, search.spare.coef, search.spare.curvature, tolerance)
+    cdef Status status = fit(solver, search.spare.coef, search.spare.curvature, tolerance, True)
     solver.iterations += iterations
     return status
 

@@ -60,6 +60,7 @@ cdef void begin(Solver* solver, const double* curvature) noexcept nogil
 cdef void restart(Solver* solver, const double* curvature) noexcept nogil
 cdef bint may_be_rough(const Solver* solver) noexcept nogil
 cdef Status go_to(Solver* solver, const double* coef, bint rough=*) noexcept nogil
+cdef Status go_near(Solver* solver, const double* coef, bint rough) noexcept nogil
 cdef void leave(Solver* solver) noexcept nogil
 cdef Status try_step(Solver* solver, const double* step, double fraction,
                      bint rough) noexcept nogil
@@ -70,7 +71,8 @@ cdef double model_error(const Solver* solver, double length, double reach) noexc
 cdef Status advance(Solver* solver) noexcept nogil
 cdef Status ascend(Solver* solver, double tolerance) noexcept nogil
 cdef Status maximise(Solver* solver, double tolerance) noexcept nogil
+cdef Status settle(Solver* solver, double tolerance) noexcept nogil
 cdef void take_last_step(Solver* solver) noexcept nogil
-cdef Status fit(Solver* solver, const double* start, const double* curvature,
-                double tolerance) noexcept nogil
+cdef Status fit(Solver* solver, const double* start, const double* curvature, double tolerance,
+                bint near=*) noexcept nogil
 cdef bint too_noisy(const Solver* solver, double times=*) noexcept nogil

@@ -454,33 +454,42 @@ cdef Status maximise(Solver* solver, double tolerance) noexcept nogil:
     return INTERRUPTED if stopped(&solver.sweeper) else OK
 
 
-cdef void take_last_step(Solver* solver) noexcept nogil:
-    """Update the coefficients and the value by the proposed step, which is too short to check."""
-    add_scaled(1, solver.step, solver.model.size, solver.point.coef)
-    solver.point.value += solver.decrement ** 2 / 2
-
-
-cdef Status fit(Solver* solver, const double* start, const double* curvature,
-                double tolerance) noexcept nogil:
-    """Find a maximum without constraints, to within `tolerance` standard errors.
-
-    `curvature` is a first estimate of that of the penalty, or NULL.
-    """
-    begin(solver, curvature)
-    solver.point.inflation = solver.point.peak = 0
-    # A tight tolerance is for a smooth function of the data, which single precision would blur.
-    solver.rough_above = max(ROUGH_STEP, 20 * tolerance) if tolerance > 2e-7 else INFINITY
-    cdef Status status = go_near(solver, start, not curvature and solver.rough_above < INFINITY)
-    if status == OK and solver.model.tau and not solver.model.data.tiles and not curvature:
-        follow_concave(solver)
-    if status == OK and not propose(solver):
-        status = SINGULAR
+cdef Status settle(Solver* solver, double tolerance) noexcept nogil:
+    """As `maximise`, but go on for as long as the steps still move some row."""
+    cdef Status status = OK
     while status == OK:
         status = maximise(solver, tolerance)
         if status != OK or stride(&solver.line, &solver.model, &solver.point, &solver.sweeper,
                                   solver.step, SETTLED_STRIDE) <= SETTLED_STRIDE:
             break
         status = advance(solver)
+    return status
+
+
+cdef void take_last_step(Solver* solver) noexcept nogil:
+    """Update the coefficients and the value by the proposed step, which is too short to check."""
+    add_scaled(1, solver.step, solver.model.size, solver.point.coef)
+    solver.point.value += solver.decrement ** 2 / 2
+
+
+cdef Status fit(Solver* solver, const double* start, const double* curvature, double tolerance,
+                bint near=False) noexcept nogil:
+    """Find a maximum without constraints, to within `tolerance` standard errors.
+
+    `curvature` is a first estimate of that of the penalty, or NULL. A start that is `near` may
+    already be the answer.
+    """
+    begin(solver, curvature)
+    solver.point.inflation = solver.point.peak = 0
+    # A tight tolerance is for a smooth function of the data, which single precision would blur.
+    solver.rough_above = max(ROUGH_STEP, 20 * tolerance) if tolerance > 2e-7 else INFINITY
+    cdef Status status = go_near(solver, start, not near and solver.rough_above < INFINITY)
+    if status == OK and solver.model.tau and not solver.model.data.tiles and not curvature:
+        follow_concave(solver)
+    if status == OK and not propose(solver):
+        status = SINGULAR
+    if status == OK:
+        status = settle(solver, tolerance)
     if status == OK:
         take_last_step(solver)
     return IMPRECISE if status == OK and too_noisy(solver) else status

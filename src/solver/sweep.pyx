@@ -160,7 +160,7 @@ cdef Totals* sweep(Sweeper* sweeper, const Rows* rows, TileStep step, const void
     cdef int chunk, j, k = rows.k, chunks = count_chunks(rows.n, rows.k) if rows.tiles else 1
     cdef Totals* totals = &sweeper.totals
     cdef Totals* partial = sweeper.partials
-    if sweeper.threads > 1:
+    if sweeper.threads > 1 and chunks > 1:
         run_tasks(chunk_task, &job, chunks, sweeper.threads)
     else:
         sweep_chunk(&job, 0, 0, totals)
