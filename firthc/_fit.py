@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import numbers
 from typing import Any
 
 import numpy as np
 
-from firthc._base.errors import ConvergenceWarning, check_choice, warn
+from firthc._base.errors import AliasedError, ConvergenceWarning, check_choice, warn
 from firthc._base.settings import MAX_ITER, TOL, Settings, read_settings
 from firthc._base.status import reason
 from firthc._base.typing import Floats
-from firthc._data.sample import read_sample
+from firthc._data.sample import Sample, per_row_options, read_sample
 from firthc._likelihood.design import Design, build_design
 from firthc._methods import Method, resolve_method
 from firthc._methods.base import estimate_soundly
@@ -25,6 +26,9 @@ def fit(
     intercept: bool = True,
     weights: Any = None,
     offset: Any = None,
+    trials: Any = None,
+    sampling_weights: Any = None,
+    prevalence: float | None = None,
     event: Any = None,
     missing: str = "raise",
     aliased: str = "raise",
@@ -49,14 +53,18 @@ def fit(
         "kz_unbiased"; or an object such as ``Ridge(penalty=2.0)``.
     intercept : bool
         Whether to add an intercept. A formula can also remove it.
-    weights, offset : array, or with a formula a column's name
-        Weights are frequencies: for proportions, the numbers of trials.
+    weights, offset, trials, sampling_weights : array, or with a formula a column's name
+        Weights are frequencies. With trials, y counts the events in each row. Sampling weights are
+        for surveys and inverse probabilities: their unit does not matter, and inference is robust.
+    prevalence : float, optional
+        For a case-control sample, the event's rate in the population. It corrects the intercept.
     event : optional
         The value of y that is modelled. By default the later of the two when sorted.
     missing : "raise" or "drop"
         What to do with rows that have missing or infinite values.
-    aliased : "raise" or "drop"
+    aliased : "raise", "drop" or "keep"
         What to do with columns that are combinations of earlier ones. Dropped columns get NaN.
+        Ridge, log-F and Cauchy can keep them, and so fit more columns than there are rows.
     start : array, optional
         Starting coefficients, intercept first.
     n_starts : int
@@ -77,10 +85,36 @@ def fit(
         y = data
     chosen = resolve_method(method)
     settings = read_settings(max_iter, tol, n_threads, n_starts)
-    check_choice("aliased", aliased, ("raise", "drop"))
-    sample = read_sample(X, y, bool(intercept), weights, offset, event, missing)
-    design = build_design(sample, aliased == "drop", settings.threads)
+    check_aliased(aliased, chosen)
+    options = per_row_options(weights, offset, trials, sampling_weights)
+    sample = read_sample(X, y, bool(intercept), options, event, missing)
+    if prevalence is not None:
+        sample.labels.prevalence = checked_prevalence(prevalence, sample)
+    try:
+        design = build_design(sample, aliased, settings.threads)
+    except AliasedError as error:
+        if not chosen._has_prior:
+            raise
+        raise AliasedError(*error.args, 'This method can also fit them: aliased="keep".') from None
     return fit_design(design, chosen, settings, None if start is None else _start(design, start))
+
+
+def check_aliased(aliased: str, method: Method) -> None:
+    check_choice("aliased", aliased, ("raise", "drop", "keep"))
+    if aliased == "keep" and not method._has_prior:
+        raise ValueError('aliased="keep" needs a prior on each slope: ridge, log-F or Cauchy.')
+
+
+def checked_prevalence(prevalence: float, sample: Sample) -> float:
+    if not (isinstance(prevalence, numbers.Real) and 0 < float(prevalence) < 1):
+        raise ValueError(f"prevalence must lie between 0 and 1, not {prevalence!r}.")
+    if not sample.labels.intercept:
+        raise ValueError("prevalence= corrects the intercept, so the model needs one.")
+    if sample.labels.sampled:
+        raise ValueError("Give prevalence= or sampling_weights=: each corrects for the sampling.")
+    if not 0 < np.average(sample.y, weights=sample.weights) < 1:
+        raise ValueError("prevalence= needs both cases and controls in the sample.")
+    return float(prevalence)
 
 
 def fit_design(

@@ -46,8 +46,8 @@ cdef int test(void* workspace, int index, double value, double* statistic,
 # For the last fit: the lower (side -1) or upper (side 1) end of the 1 - alpha profile interval.
 cdef int limit(void* workspace, int index, double alpha, int side, double* out) noexcept nogil
 
-# As fit, test and limit, but with the search for other maxima and other branches of the profile that
-# firthc.fit makes. It costs next to nothing unless the likelihood is rugged.
+# As fit, test and limit, but with the search for other maxima and other branches of the profile
+# that firthc.fit makes. It costs next to nothing unless the likelihood is rugged.
 cdef int search_fit(void* workspace, const double* X, Py_ssize_t n, int p, Py_ssize_t row_stride,
                     Py_ssize_t column_stride, const double* y, const double* weights,
                     const double* offset, bint intercept, double tau, double* params, double* bse,

@@ -1,6 +1,7 @@
 caches = []
 foreach folder : [
-  '', '_analysis', '_base', '_core', '_data', '_inference', '_likelihood', '_methods', '_result',
+  '', '_analysis', '_base', '_core', '_data', '_data/formula',
+  '_inference', '_likelihood', '_methods', '_result',
   '_scan', 'compat', 'compat/_startup', 'datasets', 'study',
 ]
   caches += folder / '__pycache__'

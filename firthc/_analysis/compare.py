@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from firthc._base.errors import check_alpha, check_choice, plural
+from firthc._base.packing import Stored
 from firthc._base.progress import progress_bar
 from firthc._base.settings import MAX_ITER, TOL, read_settings
 from firthc._base.status import reason
 from firthc._base.table import Table, html_grid, html_lines, text_grid, wrapped
 from firthc._base.typing import Floats
-from firthc._data.sample import read_sample
+from firthc._data.sample import per_row_options, read_sample
 from firthc._fit import fit_design
 from firthc._inference.concordance import c_index
 from firthc._inference.fitted import Fitted
@@ -30,7 +31,7 @@ _METHODS_ACROSS = 3
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Stored):
     """What `compare` returns. It prints as a report.
 
     Attributes
@@ -115,6 +116,7 @@ def compare(
     intercept: bool = True,
     weights: Any = None,
     offset: Any = None,
+    trials: Any = None,
     event: Any = None,
     missing: str = "raise",
     aliased: str = "raise",
@@ -130,8 +132,10 @@ def compare(
     chosen, settings = resolve_methods(methods), read_settings(MAX_ITER, TOL, n_threads, 1)
     check_alpha(alpha)
     check_choice("aliased", aliased, ("raise", "drop"))
-    sample = read_sample(X, y, bool(intercept), weights, offset, event, missing)
-    design = build_design(sample, aliased == "drop", settings.threads)
+    sample = read_sample(
+        X, y, bool(intercept), per_row_options(weights, offset, trials), event, missing
+    )
+    design = build_design(sample, aliased, settings.threads)
 
     results, failures = {}, {}
     for name, method in chosen.items():

@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from firthc._base.errors import check_choice, require
+from firthc._base.packing import Stored
 
 _ROWS_SHOWN = 30
 _Table = TypeVar("_Table", bound="Table")
 
 
-class Table:
+class Table(Stored):
     """Columns of equal length, as NumPy arrays: ``table["beta"]`` or ``table.beta``."""
 
     def __init__(self, columns: Mapping[str, Any]) -> None:
@@ -69,9 +70,6 @@ class Table:
             return require("pandas", "formula").DataFrame(self._columns)
         columns = {n: c.tolist() if c.dtype == object else c for n, c in self._columns.items()}
         return importlib.import_module("polars").DataFrame(columns)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._columns,)
 
     def _cells(self) -> list[list[str]]:
         shown = [column[:_ROWS_SHOWN].tolist() for column in self._columns.values()]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -30,6 +30,14 @@ class Coding(Protocol):
     def variables(self) -> list[str]:
         """The caller's columns that are used."""
 
+    @property
+    def term_factors(self) -> Mapping[str, frozenset[str]]:
+        """The factors that each term multiplies."""
+
+    @property
+    def levels(self) -> Mapping[str, list[Any] | None]:
+        """Those of each factor that has them."""
+
     def encode(self, new: Any) -> Any:
         """The matrix for new rows, with NaN where something is missing."""
 
@@ -38,6 +46,16 @@ def matrix_masks(matrix: Any, coding: Coding) -> Iterator[tuple[str, Mask]]:
     if incomplete_rows(matrix).any():
         for term, places in coding.terms.items():
             yield term, incomplete_rows(matrix[:, places])
+
+
+def reference_levels(coding: Coding) -> dict[str, Any]:
+    """The level that each factor's others are compared with, where there is one."""
+    names, found = "\n".join(coding.names), {}
+    for factor, levels in coding.levels.items():
+        absent = [level for level in levels or () if f"{factor}[T.{level}]" not in names]
+        if len(absent) == 1 and len(levels or ()) > 1:
+            found[factor] = absent[0]
+    return found
 
 
 def as_frame(new: Any, variables: Sequence[str]) -> Frame | None:
@@ -64,8 +82,17 @@ def positional_rows(new: Any, width: int) -> Any:
     return matrix
 
 
+class _NoInteractions:
+    __slots__ = ()
+    variables: Any
+
+    @property
+    def term_factors(self) -> dict[str, frozenset[str]]:
+        return {name: frozenset([name]) for name in self.variables}
+
+
 @dataclass(slots=True)
-class ArrayCoding:
+class ArrayCoding(_NoInteractions):
     """Unnamed columns, called x1, x2 and so on."""
 
     width: int
@@ -75,6 +102,10 @@ class ArrayCoding:
         return [f"x{j + 1}" for j in range(self.width)]
 
     variables = names
+
+    @property
+    def levels(self) -> dict[str, None]:
+        return {}
 
     @property
     def terms(self) -> dict[str, list[int]]:
@@ -88,7 +119,7 @@ class ArrayCoding:
 
 
 @dataclass(slots=True)
-class FrameCoding:
+class FrameCoding(_NoInteractions):
     """Named columns. A factor has an indicator for each level but the first."""
 
     levels: dict[str, list[Any] | None]  # None for a numeric column

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from firthc._base.errors import listing
+from firthc._base.packing import plain
 from firthc._base.typing import Floats, Integers, Mask
 from firthc._data.containers import as_array, library_of
 
@@ -27,6 +28,7 @@ class Column:
     missing: Mask
     labels: list[Any] | None = None  # in their declared order, or else sorted
     declared: bool = False  # whether the caller made it a categorical
+    ordered: bool = False  # and one whose levels can be compared
 
     def __len__(self) -> int:
         return len(self.values)
@@ -44,6 +46,11 @@ class Column:
             return np.unique(self.values[~self.missing]).tolist()
         counts = np.bincount(self.values + 1, minlength=len(self.labels) + 1)
         return [label for label, count in zip(self.labels, counts[1:], strict=True) if count]
+
+    def without_unused_labels(self) -> Column:
+        if not self.is_factor:
+            return self
+        return replace(self, values=self.places_in(levels := self.levels()), labels=levels)
 
     def as_factor(self) -> Column:
         if self.is_factor:
@@ -96,16 +103,23 @@ class Column:
         return np.array([*(places.get(plain(label), -1) for label in labels), -1])[factor.values]
 
 
-def plain(label: Any) -> Any:
-    """A label as a builtin, by which it is matched and stored. An interval or date is its text."""
-    if type(label) in (str, int, float, bool, bytes, type(None)):
-        return label
-    if isinstance(label, np.generic) and label.dtype.kind in "biufUS":
-        return label.item()
-    for kind in (int, float):
-        if isinstance(label, kind):
-            return kind(label)
-    return str.__str__(label) if isinstance(label, str) else str(label)
+def joined(first: Column, second: Column) -> Column:
+    """The rows of one, and then those of the other."""
+    missing = np.concatenate([first.missing, second.missing])
+    if not (first.is_factor or second.is_factor):
+        return Column(first.name, np.concatenate([first.values, second.values]), missing)
+    first, second = first.as_factor(), second.as_factor()
+    labels = list({plain(x): x for x in [*(first.labels or ()), *(second.labels or ())]}.values())
+    codes = np.concatenate([first.places_in(labels), second.places_in(labels)])
+    return replace(first, values=codes, missing=missing, labels=labels)
+
+
+def same_values(first: Column, second: Column) -> bool:
+    if first is second:
+        return True
+    both = joined(first, second)
+    values = np.where(both.missing, np.nan, both.values)
+    return np.array_equal(values[: len(first)], values[len(first) :], equal_nan=True)
 
 
 def _is_number(label: Any) -> bool:
@@ -139,7 +153,7 @@ def read_values(data: Any, name: str) -> Column:
     if library := library_of(data):
         return _READERS[library](data, name)
     if hasattr(data, "categories") and hasattr(data, "codes"):
-        return _coded(name, data.codes, list(data.categories))
+        return _coded(name, data.codes, list(data.categories), bool(data.ordered))
     if hasattr(data, "__arrow_array__") and _is_dictionary(data.dtype):
         return _read_arrow(data.__arrow_array__(), name)
     data = data.to_numpy() if hasattr(data, "to_numpy") else data
@@ -166,9 +180,9 @@ _NUMBERS = ("Int8", "Int16", "Int32", "Int64", "UInt8", "UInt16", "UInt32", "UIn
             "int8", "int16", "int32", "int64", "uint", "float", "double")  # fmt: skip
 
 
-def _coded(name: str, codes: Any, labels: list[Any]) -> Column:
+def _coded(name: str, codes: Any, labels: list[Any], ordered: bool) -> Column:
     codes = np.asarray(codes, dtype=np.intp)
-    return Column(name, codes, codes < 0, labels, True)
+    return Column(name, codes, codes < 0, labels, True, ordered)
 
 
 def _is_dictionary(pandas_type: Any) -> bool:
@@ -185,7 +199,7 @@ def _read_polars(data: Any, name: str) -> Column:
     kind = type(data.dtype).__name__
     if kind == "Enum":
         codes = np.nan_to_num(data.to_physical().to_numpy(), nan=-1)
-        return _coded(name, codes, data.dtype.categories.to_list())
+        return _coded(name, codes, data.dtype.categories.to_list(), True)
     return replace(_read_array(data.to_numpy(), name), declared=kind == "Categorical")
 
 
@@ -206,7 +220,7 @@ def read_dictionary(data: Any, name: str, ordered: bool) -> Column:
     for chunk, dictionary in zip(chunks, dictionaries, strict=True):
         indices = np.nan_to_num(chunk.indices.to_numpy(zero_copy_only=False), nan=-1).astype(int)
         codes.append(np.array([*(places.get(label, -1) for label in dictionary), -1])[indices])
-    return _coded(name, np.concatenate(codes), labels)
+    return _coded(name, np.concatenate(codes), labels, ordered)
 
 
 _READERS = {"pandas": _read_pandas, "polars": _read_polars, "pyarrow": _read_arrow}

@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 
-from firthc._base.errors import listing
+from firthc._base.errors import FirthcWarning, listing, warn
 from firthc._base.typing import Floats
 from firthc._core.vectors import copy_if_shares
 from firthc._data.columns import Column
 
+_NO_EVENT = re.compile(
+    r"(control|ctrl|ctl|healthy|normal|none|never|neg(ative)?|absent|alive|living|live[ds]?|"
+    r"surviv\w+|well|benign|censored|false|n|un\w+ed|placebo|stable|legit\w*)s?|no[nt]?\b.*|non\w+|"
+    r".*\bfree|without\b.*"
+)
+_EVENT = re.compile(
+    r"(case|dead|death|died?|deceased|yes|y|event|diseased?|ill|sick|affected|malignant|cancer|"
+    r"tumou?r|pos(itive)?|present|fraud|default(ed)?|relapsed?|recurrence|abnormal|infected|true)s?"
+)
 
-def code_outcome(column: Column, event: Any = None) -> tuple[Floats, Any]:
+
+def code_outcome(
+    column: Column, event: Any = None, weights: Floats | None = None
+) -> tuple[Floats, Any]:
     """The outcome in [0, 1], with NaN where missing, and the value that counts as the event.
 
     Of two labels, the event is the later one: in a categorical's order, or else when sorted.
@@ -33,7 +46,8 @@ def code_outcome(column: Column, event: Any = None) -> tuple[Floats, Any]:
     if len(labels) > 2:
         raise ValueError(
             f"The outcome {column.name!r} has {len(labels):,} distinct values: {listing(labels)}. "
-            "Recode it to two, or give proportions between 0 and 1 with the trials as weights=."
+            "Recode it to two, with NaN for any code that means missing. If they are counts of "
+            "events, give their totals as trials=."
         )
     if event is None:
         if len(labels) < 2:
@@ -42,6 +56,7 @@ def code_outcome(column: Column, event: Any = None) -> tuple[Floats, Any]:
                 "Say with event= which value is the event."
             )
         event = labels[1]
+        _question_the_event(column, labels[0], event, weights)
     elif event not in labels and (len(labels) == 2 or not column.is_factor):
         raise ValueError(
             f"event={event!r} is not a value of the outcome {column.name!r}: {listing(labels)}."
@@ -51,3 +66,44 @@ def code_outcome(column: Column, event: Any = None) -> tuple[Floats, Any]:
         y[column.missing] = np.nan
         return y, event
     return np.array([*(label == event for label in column.labels), np.nan])[column.values], event
+
+
+def _question_the_event(column: Column, other: Any, event: Any, weights: Floats | None) -> None:
+    """Warn where taking the later of two values for the event is probably not what was meant."""
+    found = f"The outcome {column.name!r} has the values {listing([other, event])}"
+    if column.is_factor:
+        words = [re.sub(r"[\W_]+", " ", str(label)).strip().lower() for label in (other, event)]
+        earlier, later = (bool(_EVENT.fullmatch(x)) - bool(_NO_EVENT.fullmatch(x)) for x in words)
+        if earlier > later:
+            warn(
+                f"{found}, and the later one, {event!r}, is taken for the event. For the odds of "
+                f"{other!r}, pass event={other!r}; to confirm this choice, event={event!r}.",
+                FirthcWarning,
+            )
+    elif (other, event) not in ((1, 2), (-1, 1), (False, True)):
+        fit_in = weights is not None and other >= 0 and (column.values <= weights).all()
+        if other <= 0 or fit_in:
+            warn(
+                f"{found}, which are read as two labels, with {event:g} the event. If they are "
+                "counts, give their totals as trials=; if one means missing, make it NaN. To "
+                f"confirm this reading, pass event={event:g}.",
+                FirthcWarning,
+            )
+
+
+def code_counts(column: Column, trials: Floats, event: Any) -> Floats:
+    """The share of events in each row, from their number."""
+    if event is not None:
+        raise ValueError("With trials=, the outcome counts the events, so event= has no meaning.")
+    counts = column.numbers()
+    if (bad := (counts < 0) | (counts > trials)).any():
+        raise ValueError(
+            f"The outcome {column.name!r} must lie between 0 and trials=, but in {bad.sum():,} "
+            f"rows it does not, such as {counts[bad][0]:g} of {trials[bad][0]:g}."
+        )
+    if counts.max() <= 1 and (counts % 1).any():
+        raise ValueError(
+            f"With trials=, the outcome {column.name!r} must count events, but it holds "
+            "proportions. Give the totals of proportions as weights=."
+        )
+    return counts / np.where(trials > 0, trials, 1)

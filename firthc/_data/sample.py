@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import sys
-from collections import ChainMap
-from collections.abc import Mapping
 from dataclasses import dataclass
-from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,8 +21,8 @@ from firthc._data.containers import (
     library_of,
     name_of,
 )
-from firthc._data.formula import Formula
-from firthc._data.outcome import code_outcome
+from firthc._data.formula.coding import Formula
+from firthc._data.outcome import code_counts, code_outcome
 from firthc._data.sparsity import NARROW, incomplete_rows
 from firthc._data.tables import (
     Frame,
@@ -36,6 +32,27 @@ from firthc._data.tables import (
     read_model_matrix,
     read_per_row,
 )
+from firthc._data.weights import checked_weights, question_frequencies
+
+
+class PerRow(NamedTuple):
+    """The options with a value for each row: as the caller gave them, or a column's name."""
+
+    weights: Any = None
+    offset: Any = None
+    trials: Any = None
+    sampling_weights: Any = None
+
+
+NO_PER_ROW = PerRow()
+
+
+def per_row_options(
+    weights: Any, offset: Any, trials: Any = None, sampling_weights: Any = None
+) -> PerRow:
+    if weights is offset is trials is sampling_weights is None:
+        return NO_PER_ROW
+    return PerRow(weights, offset, trials, sampling_weights)
 
 
 @dataclass(slots=True)
@@ -49,6 +66,9 @@ class Labels:
     offset_column: str | None = None
     used: Mask | None = None  # which of the caller's rows; None unless missing="drop"
     index: Any = None  # of pandas input
+    sampled: bool = False  # whether the weights are sampling weights, scaled to a mean of one
+    prevalence: float | None = None  # of the event, in the population of a case-control sample
+    complete: Mask | None = None  # of the rows that a formula was evaluated on, those in use
 
     @property
     def names(self) -> list[str]:
@@ -71,22 +91,21 @@ def read_sample(
     X: Any,
     y: Any,
     intercept: bool = True,
-    weights: Any = None,
-    offset: Any = None,
+    per_row: PerRow = NO_PER_ROW,
     event: Any = None,
     missing: str = "raise",
 ) -> Sample:
     """Read the arguments of `fit`. With a formula as X, y is the data."""
-    plain = weights is offset is event is None and missing == "raise"
+    plain = per_row is NO_PER_ROW and event is None and missing == "raise"
     if plain and (sample := _read_plain(X, y, intercept)):
         return sample
     check_choice("missing", missing, ("raise", "drop"))
     if isinstance(X, str):
-        return _read_formula(X, y, intercept, weights, offset, event, missing)
+        return _read_formula(X, y, intercept, per_row, event, missing)
     if y is None:
         raise ValueError("Give the outcome y, or a formula and its data.")
     outcome = read_column(y, name_of(y, "y"))
-    rows = _Rows(outcome, weights, offset, missing, None, X=X, y=y)
+    rows = _Rows(outcome, per_row, missing, None, X=X, y=y)
     if not has_names(X):
         matrix = np.empty((len(outcome), 0)) if X is None else read_model_matrix(X)
         coding: Coding = ArrayCoding(matrix.shape[1])
@@ -149,51 +168,37 @@ def _read_plain(X: Any, y: Any, intercept: bool) -> Sample | None:
     return Sample(matrix, outcome, None, None, labels)
 
 
-def _caller_scope() -> Mapping[str, Any]:
-    frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "firthc":
-        frame = frame.f_back
-    return ChainMap(dict(frame.f_locals), frame.f_globals) if frame else {}
-
-
 def _read_formula(
-    text: str, data: Any, intercept: bool, weights: Any, offset: Any, event: Any, missing: str
+    text: str, data: Any, intercept: bool, per_row: PerRow, event: Any, missing: str
 ) -> Sample:
     if not is_frame(data):
         raise ValueError("A formula needs a data frame, or a dict of columns, as second argument.")
     frame = Frame(data)
-    named = [given for given in (weights, offset) if isinstance(given, str)]
-    formula = Formula(text, [name for name in frame.names if name not in named], _caller_scope())
-    rows = _Rows(formula.outcome(frame), weights, offset, missing, frame, data=data)
-    columns = rows.complete(formula.columns(frame))
-    coding, matrix, intercept = formula.learn(columns, rows.count, intercept)
-    return rows.sample(matrix, coding, intercept, event)
+    formula = Formula(text, frame, [given for given in per_row if isinstance(given, str)])
+    rows = _Rows(formula.outcome(), per_row, missing, frame, data=data)
+    columns, needed = formula.columns()
+    rows.complete(needed)
+    coding, matrix = formula.learn([rows.kept(each) for each in columns], rows.used, intercept)
+    return rows.sample(matrix, coding, coding.has_intercept, event)
 
 
 class _Rows:
     """The per-row columns of a model, narrowed to the rows that are complete."""
 
     def __init__(
-        self,
-        outcome: Column,
-        weights: Any,
-        offset: Any,
-        missing: str,
-        frame: Frame | None,
-        **indexed: Any,
+        self, outcome: Column, per_row: PerRow, missing: str, frame: Frame | None, **indexed: Any
     ) -> None:
-        self.index = common_index(indexed | {"weights": weights, "offset": offset})
+        given = {role: each for role, each in per_row._asdict().items() if each is not None}
+        self.index = common_index(indexed | given)
         self.outcome, self.drop = outcome, missing == "drop"
-        self.offset_column = offset if isinstance(offset, str) else None
-        self.weights = self._read(weights, "weights", frame)
-        self.offset = self._read(offset, "offset", frame)
+        self.offset_column = per_row.offset if isinstance(per_row.offset, str) else None
+        self.extras = {role: self._read(each, role, frame) for role, each in given.items()}
         self.used, self.count = np.ones(len(outcome), bool), len(outcome)
-        self._extras = [each for each in (self.weights, self.offset) if each is not None]
-        self._leave_out([outcome, *self._extras])
+        self._leave_out([outcome, *self.extras.values()])
 
-    def _read(self, given: Any, role: str, frame: Frame | None) -> Column | None:
+    def _read(self, given: Any, role: str, frame: Frame | None) -> Column:
         if not isinstance(given, str):
-            return None if given is None else read_per_row(given, role, len(self.outcome))
+            return read_per_row(given, role, len(self.outcome))
         if frame is None:
             raise ValueError(f"{role}= can name a column only with a formula. Pass its values.")
         return frame.column(given)
@@ -219,7 +224,7 @@ class _Rows:
         """Drop or refuse the rows where these columns, or the per-row ones, are missing."""
         self._leave_out(columns)
         if self.has_gaps and not self.drop:
-            every = [self.outcome, *columns, *self._extras]
+            every = [self.outcome, *columns, *self.extras.values()]
             refuse_missing((column.name, column.missing) for column in every)
         self._check_some_left()
         return [self.kept(column) for column in columns]
@@ -229,21 +234,23 @@ class _Rows:
             raise ValueError(f"There are no rows{' without missing values' * len(self.used[:1])}.")
 
     def sample(self, matrix: Any, coding: Coding, intercept: bool, event: Any) -> Sample:
+        labels = Labels(
+            coding, intercept, self.outcome.name, 1, self.offset_column, None, self.index
+        )
         if self.drop and not (finite := ~incomplete_rows(matrix)).all():
             self.used[self.used], self.count = finite, int(finite.sum())
             self._check_some_left()
-            matrix = matrix[finite]
+            matrix, labels.complete = matrix[finite], finite
         if intercept and "Intercept" in coding.names:
             raise ValueError("A column is named 'Intercept'. Drop it, or pass intercept=False.")
-        y, event = code_outcome(self.kept(self.outcome), event)
-        weights = None if self.weights is None else self.kept(self.weights).numbers()
-        offset = None if self.offset is None else self.kept(self.offset).numbers()
-        if weights is not None and weights.min() < 0:
-            raise ValueError(f"Weights cannot be negative, but {(weights < 0).sum():,} are.")
-        if weights is not None and not weights.any():
-            raise ValueError("All the weights are zero.")
-        used = self.used if self.drop else None
-        labels = Labels(
-            coding, intercept, self.outcome.name, event, self.offset_column, used, self.index
-        )
-        return Sample(matrix, y, weights, offset, labels)
+        given = PerRow(**{role: self.kept(each).numbers() for role, each in self.extras.items()})
+        weights = checked_weights(given.weights, given.trials, given.sampling_weights)
+        if given.trials is None:
+            y, labels.event = code_outcome(self.kept(self.outcome), event, given.weights)
+        else:
+            y = code_counts(self.kept(self.outcome), given.trials, event)
+        if given.weights is not None:
+            question_frequencies(given.weights, y)
+        labels.used = self.used if self.drop else None
+        labels.sampled = given.sampling_weights is not None
+        return Sample(matrix, y, weights, given.offset, labels)

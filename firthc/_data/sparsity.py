@@ -68,3 +68,15 @@ def incomplete_rows(matrix: Any) -> Mask:
     entries, out = matrix.tocoo(), np.zeros(matrix.shape[0], bool)
     out[entries.row[~np.isfinite(entries.data)]] = True
     return out
+
+
+def with_nan_rows(matrix: Any, rows: Mask, columns: int | slice) -> Any:
+    """The matrix with NaN in those rows: in the given columns, or if sparse, in one of them."""
+    if not rows.any():
+        return matrix
+    if not is_sparse(matrix):
+        matrix[rows, columns] = np.nan
+        return matrix
+    (gaps,), column = rows.nonzero(), columns if isinstance(columns, int) else 0
+    entries = np.full(len(gaps), np.nan), (gaps, np.full(len(gaps), column))
+    return matrix + type(matrix)(entries, matrix.shape)

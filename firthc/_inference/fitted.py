@@ -58,7 +58,7 @@ class Fitted:
 
     @property
     def loglik(self) -> float:
-        return self.plain.value if self.converged else np.nan
+        return self.plain.evaluated_loglik if self.converged else np.nan
 
     def widen(self, values: Floats) -> Floats:
         """Insert NaN for the aliased columns."""

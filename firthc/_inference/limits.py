@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from firthc._base.errors import check_alpha
+from firthc._base.packing import Stored
 from firthc._base.typing import Floats, Integers
 from firthc._inference.combinations import profile_limits, ratio_statistics, wald_limits
 from firthc._inference.covariance import standard_errors
@@ -16,7 +17,7 @@ from firthc._inference.resampling import N_RESAMPLES, resample
 
 
 @dataclass(frozen=True)
-class Profile:
+class Profile(Stored):
     """The profile likelihood of one coefficient.
 
     `statistic[i]` is the likelihood-ratio statistic for the value `values[i]`, and

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtr, gammaln, log_ndtr, logsumexp
 
+from firthc._base.packing import Stored
 from firthc._base.typing import Floats
 
 
@@ -35,7 +36,7 @@ def format_pvalue(log_pvalue: float) -> str:
 
 
 @dataclass(frozen=True)
-class HypothesisTest:
+class HypothesisTest(Stored):
     """A chi-squared test. `kind` is "likelihood ratio" or "Wald"."""
 
     statistic: float

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firthc._base.errors import NoEstimateError, ResamplingWarning, check_alpha, check_choice, warn
+from firthc._base.packing import Stored
 from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats, Integers
 from firthc._inference.combinations import wald_limits
@@ -19,7 +20,7 @@ N_RESAMPLES = 1000
 
 
 @dataclass(frozen=True)
-class Resamples:
+class Resamples(Stored):
     """Refitted coefficients.
 
     Attributes

@@ -18,6 +18,7 @@ from firthc._data.coding import matrix_masks
 from firthc._data.columns import refuse_missing
 from firthc._data.containers import is_sparse
 from firthc._data.sample import Labels, Sample
+from firthc._likelihood.aliasing import Aliases, prepare_aliased
 from firthc._likelihood.sparse import prepare_sparse
 
 # Repeated rows are merged in a sample of at least this many rows, if that leaves at most one row
@@ -50,6 +51,7 @@ class Design:
     labels: Labels
     merged: Units | None = None
     source: Design | None = None  # whose columns these are, under other weights
+    aliases: Aliases | None = None
     # What several methods need, so that comparing them computes it once.
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -112,30 +114,32 @@ class Design:
         return sparse.csr_array(whole[:, self.kept] @ sparse.csr_array(self.basis))
 
 
-def build_design(sample: Sample, drop_aliased: bool, threads: int) -> Design:
+def build_design(sample: Sample, aliased: str, threads: int) -> Design:
+    """`aliased` is "raise", "drop" or "keep"."""
     labels = sample.labels
     width = sample.matrix.shape[1] + labels.intercept
     if not width:
         raise ValueError("The model has no columns and no intercept.")
-    prepared, merged = None, None
+    prepared, merged, own = None, None, sample
     if is_sparse(sample.matrix):
         refuse_missing(matrix_masks(sample.matrix, labels.coding))
         if (prepared := prepare_sparse(sample, threads)) is None:
-            sample = replace(sample, matrix=sample.matrix.toarray())
+            own = replace(sample, matrix=sample.matrix.toarray())
     if prepared is None:
-        rows, merged = (
-            _merge_repeats(sample) if len(sample.y) >= MIN_ROWS_TO_MERGE else (sample, None)
-        )
-        prepared = prepare(
-            rows.matrix, labels.intercept, rows.y, rows.weights, rows.offset, threads
-        )
+        own, merged = _merge_repeats(own) if len(own.y) >= MIN_ROWS_TO_MERGE else (own, None)
+        prepared = prepare(own.matrix, labels.intercept, own.y, own.weights, own.offset, threads)
     if prepared is None:
         refuse_missing(matrix_masks(sample.matrix, labels.coding))
         raise ValueError("Some values are too large to subtract without overflow. Rescale them.")
     design = Design(*prepared, width, labels, merged)
-    if len(design.kept) < width and not (drop_aliased and design.kept):
+    if len(design.kept) == width:
+        return design
+    if aliased == "raise" or not design.kept:
         remedy = 'Remove them, or pass aliased="drop" to get NaN for them.'
         raise AliasedError(_explain_aliased(sample, design), remedy)
+    if aliased == "keep":
+        return Design(*prepare_aliased(own), width, labels, merged)
+    design.aliases = Aliases.find(design.rows, design.kept, own)
     return design
 
 

@@ -90,4 +90,7 @@ def rebased_design(design: Design, top: Point) -> tuple[Design, Floats]:
     start, coef = np.linalg.solve(change.T, np.column_stack([design.start, top.coef])).T.copy()
     log_det = design.log_det_change - 2 * float(np.log(change.diagonal()).sum())
     basis = design.basis @ change.T
-    return replace(design, rows=rows, basis=basis, start=start, log_det_change=log_det), coef
+    if aliases := design.aliases:
+        aliases = replace(aliases, relations=np.linalg.solve(change.T, aliases.relations))
+    changed = {"basis": basis, "start": start, "log_det_change": log_det, "aliases": aliases}
+    return replace(design, rows=rows, **changed), coef

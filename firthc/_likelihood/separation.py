@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from firthc._base.errors import SeparationError, plural
+from firthc._base.packing import Stored
 from firthc._base.threads import available_threads
 from firthc._base.typing import Floats, Mask
 from firthc._core.problem import Problem
-from firthc._data.sample import read_sample
+from firthc._data.sample import per_row_options, read_sample
 from firthc._likelihood.design import Design, build_design
 
 # Maximum likelihood converges in fewer iterations on nearly all data that are not separated.
@@ -30,7 +31,7 @@ ROWS_AT_A_TIME = 500
 
 
 @dataclass(frozen=True)
-class Separation:
+class Separation(Stored):
     """Whether maximum likelihood has a finite estimate. True in an `if` where it has none.
 
     Attributes
@@ -85,13 +86,16 @@ def detect_separation(
     weights: Any = None,
     event: Any = None,
     missing: str = "raise",
+    trials: Any = None,
 ) -> Separation:
     """Which coefficients are infinite under maximum likelihood, and in which direction.
 
     The arguments are those of `fit`. Aliased columns are left out.
     """
-    sample = read_sample(X, y, bool(intercept), weights, None, event, missing)
-    return describe_separation(build_design(sample, True, available_threads()))
+    sample = read_sample(
+        X, y, bool(intercept), per_row_options(weights, None, trials), event, missing
+    )
+    return describe_separation(build_design(sample, "drop", available_threads()))
 
 
 def refuse_separation(design: Design) -> None:

@@ -59,7 +59,8 @@ def _scaled_columns(sample: Sample, threads: int) -> tuple[Any, list[int], Float
     scales = np.exp2(-np.ceil(np.log2(np.where(extents > 0, extents, 1))).clip(-1000))
     others.data *= scales.repeat(np.diff(others.indptr))
 
-    parts, positions, block = [others], rest + intercept, np.empty((0, 0))
+    parts, positions = [others], rest + intercept
+    block: Floats = np.empty((0, 0))
     if intercept or len(dense):
         prepared = prepare(
             matrix[:, dense].toarray(), intercept, sample.y, sample.weights, None, threads

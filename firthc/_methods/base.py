@@ -59,6 +59,11 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate: ...
 
+    @property
+    def _has_prior(self) -> bool:
+        """Whether each slope has one, so that the columns need not have full rank."""
+        return False
+
     def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
         """The estimate for a resample of the data that gave `neighbour`."""
         return self._estimate(design, settings, neighbour.coef)

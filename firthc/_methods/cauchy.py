@@ -29,6 +29,8 @@ class Cauchy(Method):
 
     _kind = "wald"
 
+    _has_prior = True
+
     def __post_init__(self) -> None:
         check_positive("scale", self.scale)
         check_positive("intercept_scale", self.intercept_scale)

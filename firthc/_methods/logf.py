@@ -22,6 +22,8 @@ class LogF(Method):
 
     m: float = 1
 
+    _has_prior = True
+
     def __post_init__(self) -> None:
         check_positive("m", self.m)
 

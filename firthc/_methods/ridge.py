@@ -46,6 +46,10 @@ class Ridge(Method):
         if self.penalty != math.inf:
             check_positive("penalty", self.penalty, zero=True, aic=True)
 
+    @property
+    def _has_prior(self) -> bool:
+        return self.penalty != 0
+
     def _title(self) -> str:
         return "Ridge logistic regression" + (
             "" if self.penalty == "aic" else f" with penalty {self.penalty:g}"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from firthc._base.errors import plural
+from firthc._base.packing import Stored
 from firthc._base.status import Status
 from firthc._base.typing import Floats
 from firthc._inference import covariance, diagnostics, hypotheses, limits, prediction, resampling
@@ -21,7 +22,7 @@ from firthc._result import storage
 from firthc._result.summary import Summary, coefficient_table, summarise
 
 
-class Result:
+class Result(Stored):
     """What `firthc.fit` returns.
 
     Arrays are read-only and have the intercept first. A coefficient is chosen by name or position.
@@ -33,6 +34,7 @@ class Result:
     """
 
     _fitted: Fitted
+    _version = storage.VERSION
 
     def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
         vars(self)["_fitted"] = Fitted(design, method, estimate)
@@ -40,13 +42,17 @@ class Result:
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A result cannot be changed.")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._restore, (storage.stored_state(self._fitted),)
+    def _state(self) -> storage.State:
+        return storage.stored_state(self._fitted)
 
-    @classmethod
-    def _restore(cls, state: storage.State) -> Result:
-        """Pickles name this method."""
-        return cls(*storage.restored(state))
+    def _take_state(self, state: storage.State) -> None:
+        vars(self)["_fitted"] = storage.restored(state)
+
+    def __copy__(self) -> Result:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Result:
+        return self
 
     @property
     def _design(self) -> Design:

@@ -1,8 +1,6 @@
-"""The pickled state of a result.
+"""What a result stores, before it is packed. firthc/_base/packing.py says how to change that.
 
-The state holds only builtins and NumPy arrays (and a formula's ModelSpec), never a private class
-or the core's memory layout. To change the state, raise VERSION, migrate older states in `restored`,
-and add a sample to tests/released.
+Format 1 differs in holding NumPy arrays, a formula's ModelSpec, and every known maximum in a list.
 """
 
 from __future__ import annotations
@@ -10,24 +8,32 @@ from __future__ import annotations
 import dataclasses
 from typing import Any
 
-import numpy as np
-
 from firthc import _methods
 from firthc._base.settings import Settings
 from firthc._base.threads import available_threads
 from firthc._core.problem import Problem
 from firthc._core.rows import Rows
-from firthc._data.coding import ArrayCoding, FrameCoding
-from firthc._data.formula import FormulaCoding
+from firthc._data.coding import ArrayCoding, Coding, FrameCoding
+from firthc._data.columns import Column
+from firthc._data.formula.coding import FormulaCoding
+from firthc._data.formula.context import Context
+from firthc._data.formula.parsing import Factor
+from firthc._data.formula.released import ReleasedFormulaCoding
 from firthc._data.sample import Labels
 from firthc._inference.fitted import Fitted
+from firthc._likelihood.aliasing import Aliases
 from firthc._likelihood.design import Design, Units
 from firthc._likelihood.surface import Surface
-from firthc._methods import Estimate, Method
+from firthc._methods import Estimate
 
-VERSION = 1
+VERSION = 2
 
-_CODINGS: dict[str, Any] = {"array": ArrayCoding, "frame": FrameCoding, "formula": FormulaCoding}
+_CODINGS: dict[str, Any] = {
+    "array": ArrayCoding,
+    "frame": FrameCoding,
+    "formula": FormulaCoding,
+    "formula 1": ReleasedFormulaCoding,
+}
 
 State = dict[str, Any]
 
@@ -38,22 +44,52 @@ def _fields(record: Any, *without: str) -> State:
 
 
 def _rows_state(rows: Rows) -> State:
-    return {"matrix": rows.matrix(), "y": rows.y, "weights": rows.weights, "offset": rows.offset}
+    matrix = rows.compact()
+    if rows.is_sparse:
+        matrix = (matrix.data, matrix.indices, matrix.indptr), matrix.shape
+    return {"matrix": matrix, "y": rows.y, "weights": rows.weights, "offset": rows.offset}
+
+
+def _rows(state: State) -> Rows:
+    if isinstance(state["matrix"], tuple):
+        from scipy.sparse import csr_array
+
+        state = state | {"matrix": csr_array(*state["matrix"])}
+    return Rows.from_matrix(**state)
+
+
+def _coding_state(coding: Coding) -> tuple[str, State]:
+    name = next(name for name, kind in _CODINGS.items() if type(coding) is kind)
+    state = _fields(coding, "_learnt")
+    if isinstance(coding, FormulaCoding):
+        columns = [_fields(column.without_unused_labels()) for column in coding.columns]
+        state |= {"columns": columns, "context": coding.context.state()}
+    return name, state
+
+
+def _coding(version: int, name: str, state: State) -> Coding:
+    if name != "formula":
+        return _CODINGS[name](**state)
+    if version == 1:
+        return ReleasedFormulaCoding.of(**state)
+    state["formula"] = [tuple(Factor(*each) for each in term) for term in state["formula"]]
+    state["columns"] = [Column(**each) for each in state["columns"]]
+    state["context"] = Context({}, state["context"])
+    return FormulaCoding(**state)
 
 
 def stored_state(fitted: Fitted) -> State:
     design, method, estimate = fitted.design, fitted.method, fitted.estimate
-    surface, problem, coding = estimate.surface, estimate.surface.problem, design.labels.coding
-    coding_name = next(name for name, kind in _CODINGS.items() if type(coding) is kind)
+    surface, problem, top = estimate.surface, estimate.surface.problem, estimate.surface.top
     return {
-        "version": VERSION,
         "method": (type(method).__name__, _fields(method)),
-        "coding": (coding_name, _fields(coding)),
+        "coding": _coding_state(design.labels.coding),
         "labels": _fields(design.labels, "coding", "index"),
         "rows": _rows_state(design.rows),
         "merged": design.merged and _fields(design.merged),
-        "design": _fields(design, "rows", "labels", "merged", "source", "_shared"),
-        "estimate": _fields(estimate, "surface", "memo") | {"status": int(estimate.status)},
+        "aliases": design.aliases and _fields(design.aliases),
+        "design": _fields(design, "rows", "labels", "merged", "aliases", "source", "_shared"),
+        "estimate": _fields(estimate, "surface", "memo"),
         "settings": surface.settings._asdict(),
         "problem": {
             "tau": problem.tau,
@@ -61,41 +97,33 @@ def stored_state(fitted: Fitted) -> State:
             "precision": problem.precision,
             "pseudo": problem.pseudo and _rows_state(problem.pseudo),
         },
-        "maxima": [surface.top.coef],
-        "surpassed": False,
+        "maxima": [top.coef],
+        "search": (surface.explored, top.rivals, top.rival_values, top.rugged),
     }
 
 
-def _native(value: Any) -> Any:
-    """Arrays as the core needs them, whatever the byte order or alignment they were stored with."""
-    if isinstance(value, np.ndarray):
-        return np.require(value, value.dtype.newbyteorder("="), ["C", "A"])
-    if type(value) is dict:
-        return {key: _native(item) for key, item in value.items()}
-    return value
-
-
-def restored(state: State) -> tuple[Design, Method, Estimate]:
-    if state["version"] > VERSION:
-        raise ValueError(
-            f"This result was pickled in format {state['version']} by a newer firthc, and this one "
-            f"reads formats up to {VERSION}. Upgrade firthc."
-        )
-    state = _native(state)
-    (method_name, options), (coding_name, coding) = state["method"], state["coding"]
-    labels = Labels(_CODINGS[coding_name](**coding), **state["labels"])
+def restored(state: State) -> Fitted:
+    labels = Labels(_coding(state["version"], *state["coding"]), **state["labels"])
     merged = state["merged"] and Units(**state["merged"])
+    aliases = state.get("aliases") and Aliases(**state["aliases"])
     design = Design(
-        Rows.from_matrix(**state["rows"]), labels=labels, merged=merged, **state["design"]
+        _rows(state["rows"]),
+        labels=labels,
+        merged=merged,
+        aliases=aliases or None,
+        **state["design"],
     )
 
     pseudo = state["problem"]["pseudo"]
-    problem = Problem(
-        design.rows, **state["problem"] | {"pseudo": pseudo and Rows.from_matrix(**pseudo)}
-    )
+    problem = Problem(design.rows, **state["problem"] | {"pseudo": pseudo and _rows(pseudo)})
     settings = Settings(**state["settings"])
     settings = settings._replace(threads=min(settings.threads, available_threads()))
-    maxima = [problem.evaluate(_native(coef), settings.threads) for coef in state["maxima"]]
-    surface = Surface(problem, settings, maxima[0], False)
+    # Format 1's search was less thorough, so it is repeated. Its first maximum is the highest that
+    # any test had met, which need not be the fit's.
+    coef = state["estimate"]["coef"] if state.get("surpassed") else state["maxima"][0]
+    top = problem.evaluate(coef, settings.threads)
+    explored, top.rivals, top.rival_values, top.rugged = state.get("search", (False, None, None, 0))
+    surface = Surface(problem, settings, top, explored or not problem.tau)
+    method_name, options = state["method"]
     method = getattr(_methods, method_name)(**options)
-    return design, method, Estimate(surface=surface, **state["estimate"])
+    return Fitted(design, method, Estimate(surface=surface, **state["estimate"]))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from firthc._base.errors import listing, plural
+from firthc._base.packing import Stored
 from firthc._base.status import reason
 from firthc._base.table import Table, html_grid, html_lines, text_grid, wrapped
 from firthc._inference.covariance import standard_errors
@@ -27,7 +28,7 @@ _INTERVALS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Summary:
+class Summary(Stored):
     """A table between some lines of text. It prints as text, and shows as HTML in a notebook."""
 
     _above: list[str]

@@ -70,7 +70,7 @@ class DirectModel:
 
 
 def _design(matrix: Floats, y: Floats) -> Design:
-    return build_design(read_sample(matrix, y), True, 1)
+    return build_design(read_sample(matrix, y), "drop", 1)
 
 
 def _infer(design: Design, surface: Surface, y: Floats, alpha: float | None) -> list[float]:

@@ -70,7 +70,7 @@ class Job:
         rows, direct = shape[0], shape[1] <= FEW_EXPOSURES and not approx
         sample = read_covariates(covariates, rows)
         try:
-            build_design(sample, False, 1)
+            build_design(sample, "raise", 1)
         except AliasedError as error:
             raise AliasedError(error.cause, "Remove them from the covariates.") from None
         used = sample.labels.used

@@ -13,7 +13,7 @@ from firthc._base.status import Status, reason
 from firthc._base.threads import available_threads
 from firthc._base.typing import Floats
 from firthc._data.coding import FrameCoding
-from firthc._data.sample import read_sample
+from firthc._data.sample import per_row_options, read_sample
 from firthc._likelihood.design import Design, build_design
 from firthc._methods.base import estimate_soundly
 from firthc._methods.firth import FIRTH, Firth
@@ -34,11 +34,11 @@ def full_rank_design(
     weights: Floats | None = None,
     offset: Floats | None = None,
 ) -> Design:
-    sample = read_sample(X, y, bool(intercept), weights, offset)
+    sample = read_sample(X, y, bool(intercept), per_row_options(weights, offset))
     if names is not None:
         sample.labels.coding = FrameCoding(dict.fromkeys(names), None)
     try:
-        return build_design(sample, False, available_threads())
+        return build_design(sample, "raise", available_threads())
     except AliasedError as error:
         raise np.linalg.LinAlgError(f"The design matrix is rank deficient. {error.cause}") from None
 

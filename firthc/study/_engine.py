@@ -68,7 +68,7 @@ class Plan:
             rng = np.random.default_rng([self.seed, zlib.crc32(scenario.name.encode()), index])
             X, y = scenario.draw(rng)
             try:
-                design = build_design(read_sample(X, y), False, 1)
+                design = build_design(read_sample(X, y), "raise", 1)
             except AliasedError:
                 continue
             if self.keep_separated or not is_separated(design):

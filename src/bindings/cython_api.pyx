@@ -250,4 +250,5 @@ cdef int furthest(State* state, core.Goal goal, double* out) noexcept nogil:
         atlas.count, atlas.drop = 2 * state.design.rows.k, goal.drop
         atlas.contrasts = state.design.basis
         chart(atlas, &state.search, 1, &state.landscape, TOL)
-    return limit_by_atlas(&state.search, &state.landscape, atlas, goal.contrast, goal.side, TOL, out)
+    return limit_by_atlas(&state.search, &state.landscape, atlas, goal.contrast, goal.side, TOL,
+                          out)

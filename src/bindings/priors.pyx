@@ -78,7 +78,8 @@ cdef class Priors:
         copy(solver.point.coef, k, solver.shifts)
         add_scaled(1, solver.step, k, solver.shifts)
         kernels.combine(self.space, k, solver.shifts, solver.image)
-        return solver.point.value + (solver.decrement ** 2 + dot(solver.shifts, solver.image, k)) / 2
+        return solver.point.value + (
+            solver.decrement ** 2 + dot(solver.shifts, solver.image, k)) / 2
 
     def settle_cauchy(self, targets, basis, scales, sd):
         """Iterate `sd`, in place, to the fixed point of Cauchy priors. Returns the rounds taken."""

@@ -252,7 +252,8 @@ cdef class Problem:
         cdef double* q_data = data_of(q)
         cdef Workspace workspace = self.open_at(&solver, top, threads)
         with nogil:
-            hat_diagonal(&solver.model.data, NULL, solver.point.root, &solver.sweeper, solver.point.q)
+            hat_diagonal(&solver.model.data, NULL, solver.point.root, &solver.sweeper,
+                         solver.point.q)
             clear(solver.point.q + solver.model.data.n, TILE)
             if solver.model.data.tiles:
                 estimate_curvature(solver, 0)

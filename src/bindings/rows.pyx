@@ -66,8 +66,8 @@ cdef class Rows:
             matrix = matrix.tocsr(copy=True)
             matrix.check_format()
             matrix.sum_duplicates()
-            return Rows((matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False),
-                         matrix.data), k, y, weights, offset)
+            starts, columns = matrix.indptr.astype(np.int64), np.asarray(matrix.indices, np.int32)
+            return Rows((starts, columns, matrix.data), k, y, weights, offset)
         tiles = new_tiles(tiles_size(n, k))
         by_row = tiles.reshape(-1, k, TILE).transpose(0, 2, 1)
         by_row[:whole] = matrix[:whole * TILE].reshape(whole, TILE, k)

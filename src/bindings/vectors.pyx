@@ -63,7 +63,8 @@ def column_moments(columns, weights):
             share = w[i] if w else 1
             u = (data[i] - centre) * scale if share else 0
             total, first, second = total + share, first + share * u, second + share * u * u
-            inside = max(inside, (data[i] - low) * scale * ((high - data[i]) * scale) if share else 0)
+            if share:
+                inside = max(inside, (data[i] - low) * scale * ((high - data[i]) * scale))
         mean = first / total
         out[j], out[k + j], out[2 * k + j] = low, high, mean + (centre - low) * scale
         out[3 * k + j], out[4 * k + j] = max(second - first * mean, 0.0), inside

@@ -91,7 +91,8 @@ cdef void chart(Atlas* atlas, Search* searches, int threads, const Landscape* la
                 now.least_starts, changed = thorough_starts(size), True
             if atlas.status[m] or atlas.excess[m]:
                 atlas.former[m * size] = NAN
-            elif now.number == 0 or memcmp(atlas.former + m * size, atlas.coef + m * size, 8 * size):
+            elif now.number == 0 or memcmp(atlas.former + m * size, atlas.coef + m * size,
+                                           8 * size):
                 copy(atlas.coef + m * size, size, atlas.former + m * size)
                 changed = True
         if not changed:

@@ -126,7 +126,7 @@ cdef bint climb_roughly(Explorer* explorer, Solver* solver, double shift) noexce
 
 
 cdef void choose_move(Explorer* explorer, Solver* solver) noexcept nogil:
-    """A hint, or else the next move. Of the later ones, half set out from a maximum near the base."""
+    """A hint, or else the next move. Half of the later ones set out from a nearby maximum."""
     cdef int m, size = solver.model.size, count = explorer.moves.count
     cdef const double* origin = NULL
     if explorer.n_hints:
@@ -186,7 +186,8 @@ cdef int open_base(Explorer* explorer, Solver* solver, double value, int least) 
     return least
 
 
-cdef double most_starts(const Explorer* explorer, const Solver* solver, double value) noexcept nogil:
+cdef double most_starts(const Explorer* explorer, const Solver* solver,
+                        double value) noexcept nogil:
     """More where they are cheap. A test whose p-value is tiny on any branch gets fewer."""
     cdef const Solver* used = &explorer.miniature.solver if explorer.in_miniature else solver
     cdef double work = used.model.data.n * <double>used.model.size * used.model.size
@@ -216,5 +217,6 @@ cdef bint find_higher(Explorer* explorer, Solver* solver, double value,
                 and solver.point.value > value + margin):
             return True
         if explorer.seen.count > known and explorer.seen.value[known] > value - 4:
-            starts = max(starts, min(starts + min(8.0, 0.6 * solver.model.size), most_starts(explorer, solver, value)))
+            starts = max(starts, min(starts + min(8.0, 0.6 * solver.model.size),
+                                     most_starts(explorer, solver, value)))
     return False

@@ -147,11 +147,12 @@ cdef void outcome_tile(const void* arguments, const Tile* tile, Scratch* scratch
     """Z'Wy and the weighted sum of the offset."""
     cdef const Rows* rows = <const Rows*>arguments
     cdef const double* weights = padded_weights(rows, tile, scratch)
-    tile.kernels.multiply(tile.rows, weights, padded(rows.y, tile, scratch.padded_y), scratch.factor)
+    tile.kernels.multiply(tile.rows, weights, padded(rows.y, tile, scratch.padded_y),
+                          scratch.factor)
     add_score(tile, scratch.factor, scratch.running.vectors)
     if rows.offset:
         tile.kernels.multiply(tile.rows, weights, padded(rows.offset, tile, scratch.padded_offset),
-                         scratch.factor)
+                              scratch.factor)
         scratch.running.sums[0] += tile.kernels.total(tile.rows, scratch.factor)
 
 

@@ -1,8 +1,8 @@
 """A model of few rows that is like a large one around a point, on which to try starts cheaply.
 
 Only rows with a large q can be engaged or released, and those are kept. The others, the bulk, are
-held to their quadratic approximation. That is k rows of great weight at a probability of 1/2, so the
-miniature is an ordinary model to the solver.
+held to their quadratic approximation. That is k rows of great weight at a probability of 1/2, so
+the miniature is an ordinary model to the solver.
 """
 
 from libc.math cimport exp
@@ -82,7 +82,7 @@ cdef bint factor_bulk(Miniature* small, const Solver* solver, double floor) noex
 
 
 cdef bint has_faint_bulk(const Miniature* small, const Solver* solver) noexcept nogil:
-    """Whether a column's bulk is lost in the rounding of its kept rows, as beside a huge outlier."""
+    """Whether a column's bulk is lost in the rounding of its kept rows, as beside an outlier."""
     cdef int j, k = solver.model.size
     for j in range(k):
         if (1e-14 * solver.point.information[j * k + j] < small.bulk[j * k + j]

@@ -9,7 +9,7 @@ The thresholds come from 1,300 cases, on public tables, in which following one b
 gives a limit that is too narrow.
 """
 
-from libc.math cimport INFINITY, copysign, exp, log, sqrt
+from libc.math cimport INFINITY, copysign, exp, sqrt
 
 from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels, solve
 from firthc._core.native cimport take
@@ -45,8 +45,8 @@ cdef inline double lone_q(double tau) noexcept nogil:
 
 cdef inline bint is_rugged(double tau, double peak, double strain, double total) noexcept nogil:
     """From the largest q, and the largest and total strain. A row's strain, h q (1 - 2p)^2, is its
-    share in the penalty's convexity. Of those cases, 99% have a q above a lone row's and some strain;
-    the others have a row near that q and much strain.
+    share in the penalty's convexity. Of those cases, 99% have a q above a lone row's and some
+    strain; the others have a row near that q and much strain.
     """
     return (peak > 1.04 * lone_q(tau) and strain > 0.29
             or peak > 0.8 * lone_q(tau) and (strain > 1 or total > 12))
@@ -196,8 +196,8 @@ cdef void least_cost(Moves* moves, int size, const double* force, double* out) n
 
 cdef Py_ssize_t add_direction(Moves* moves, Solver* solver, double sign,
                               double* out) noexcept nogil:
-    """For the row that most calls to be released (sign 1) or engaged (-1), whose number is returned;
-    -1 if there is none. Rows that the same move would serve are struck off.
+    """For the row that most calls to be released (sign 1) or engaged (-1), whose number is
+    returned; -1 if there is none. Rows that the same move would serve are struck off.
     """
     cdef const Rows* rows = &solver.model.data
     cdef int j, size = solver.model.size

@@ -18,7 +18,7 @@ cdef struct Model:
     int size                # coefficients: data.k, and one more with twins
 
 
-# An exact evaluation. Near it, only the change in I has to be formed, which single precision can do.
+# An exact evaluation. Near it, single precision can form the change in I, which is all it takes.
 cdef struct Anchor:
     const double* variance      # for each row; NULL for no anchor
     const double* information

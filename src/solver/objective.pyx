@@ -189,14 +189,14 @@ cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper, bint ro
     """Fill in the point, but for Firth's share of the gradient, which a rejected step can spare."""
     cdef int j, size = model.size
     cdef double diagonal, information, product = 1, terms = 0
-    point.rough = rough
+    point.rough, point.penalty = rough, 0
     point.value = concave_part(model, point.coef, sweeper, point.gradient, rough, point)
     if stopped(sweeper):
         return INTERRUPTED
     if not (isfinite(point.value)
             and inverse_root(point.information, size, point.work, point.root)):
         return SINGULAR
-    point.penalty = point.inflation = 0
+    point.inflation = 0
     for j in range(size):
         diagonal, information = point.root[j * size + j], point.information[j * size + j]
         # Single precision loses a column that is tiny as surely as one that is nearly aliased.
@@ -241,7 +241,8 @@ cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweepe
     if not model.tau:
         return
     cdef Arguments given = arguments_at(
-        &model.data, NULL, norm_operand(&model.data, point.root, rough, sweeper.operand), point.skew)
+        &model.data, NULL, norm_operand(&model.data, point.root, rough, sweeper.operand),
+        point.skew)
     given.usual_q, given.q = USUAL_CONVEXITY / model.tau, point.q
     cdef Totals* totals = sweep(sweeper, &model.data, penalty_step, &given, NO_MATRIX, rough)
     add_scaled(model.tau, totals.vectors, model.size, point.penalty_gradient)
@@ -276,6 +277,6 @@ cdef void hat_step(const void* arguments, const Tile* tile, Scratch* scratch) no
 cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root, Sweeper* sweeper,
                        double* out) noexcept nogil:
     """h for each row, where I^-1 = root' root. With no `coef`, q in its place."""
-    cdef Arguments given = arguments_at(rows, coef, norm_operand(rows, root, False, sweeper.operand),
-                                        out)
+    cdef Arguments given = arguments_at(
+        rows, coef, norm_operand(rows, root, False, sweeper.operand), out)
     sweep(sweeper, rows, hat_step, &given, NO_MATRIX)

@@ -109,7 +109,8 @@ cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:
     cdef int size = solver.model.size
     begin(solver, summit.curvature)
     solver.top = summit.value
-    solver.point.inflation, solver.point.rough, solver.rough_above = summit.inflation, False, LAST_STEP
+    solver.point.inflation, solver.point.rough = summit.inflation, False
+    solver.rough_above = LAST_STEP
     solver.summit_q, solver.summit_remainder = summit.q, summit.remainder
     solver.summit_anchor = Anchor(summit.variance, summit.information)
     copy(summit.coef, size, solver.point.coef)
@@ -173,7 +174,7 @@ cdef void rehearse(Solver* solver, const Goal* goal, double length) noexcept nog
 
 
 cdef inline bint needs_another_pass(const Solver* solver, double length) noexcept nogil:
-    """Whether a move of that length changes the rows too much for a rehearsal to land on the answer."""
+    """Whether such a move changes the rows too much for a rehearsal to land on the answer."""
     return (length > 0.3 and length * solver.point.peak > 0.12 * solver.model.size
             and abs(solver.point.value) < LARGEST_ROUGH_VALUE)
 

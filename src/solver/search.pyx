@@ -7,8 +7,8 @@ from libc.math cimport INFINITY, NAN
 from libc.string cimport memmove
 
 from firthc._core.branches cimport (
-    MAX_HINTS, MAX_PEAKS, add_peak, find_higher, lay_out_explorer, lay_out_peaks, open_base, squared_gap,
-    thorough_starts, try_move,
+    MAX_HINTS, MAX_PEAKS, add_peak, find_higher, lay_out_explorer, lay_out_peaks, open_base,
+    squared_gap, thorough_starts, try_move,
 )
 from firthc._core.linalg cimport copy, dot
 from firthc._core.native cimport IMPRECISE, INTERRUPTED, OK, take
@@ -296,7 +296,8 @@ cdef Status reach(Search* search, const Goal* goal, const double* further,
     if status != OK:
         return status
     add_constraint(&solver.newton, goal.contrast,
-                   dot(goal.contrast, solver.point.coef, solver.model.size), solver.point.information)
+                   dot(goal.contrast, solver.point.coef, solver.model.size),
+                   solver.point.information)
     if not further:
         return OK
     copy(search.best, solver.model.size, search.held)

@@ -34,7 +34,7 @@ cdef struct Solver:
 
     double* origin          # the point that the last move started from
     double* origin_penalty_gradient
-    double* origin_diagonal # of its information
+    double* origin_diagonal  # of its information
     double origin_value
     bint origin_rough
 

@@ -212,7 +212,8 @@ cdef void arrive(Solver* solver) noexcept nogil:
     kernels.combine(solver.point.information, size, move, solver.image)
     cdef double squared_length = dot(move, solver.image, size)
     if far or not sqrt(squared_length) > (
-            6 * ROUGH_STEP if solver.origin_rough or solver.point.rough else 100 * solver.point.noise):
+            6 * ROUGH_STEP if solver.origin_rough or solver.point.rough
+            else 100 * solver.point.noise):
         return
     kernels.combine(solver.curvature, size, move, solver.misfit)
     for j in range(size):
@@ -354,7 +355,8 @@ cdef Status advance(Solver* solver) noexcept nogil:
     if not propose(solver):
         return SINGULAR
     # Far from a maximum, steps are slow whatever is known of the curvature.
-    if (solver.model.tau and before < 1 and (solver.damped or solver.decrement > SLOW_RATIO * before)
+    if (solver.model.tau and before < 1
+            and (solver.damped or solver.decrement > SLOW_RATIO * before)
             and note_slow_step(solver) and not propose(solver)):
         return SINGULAR
     return INTERRUPTED if stopped(&solver.sweeper) else OK
@@ -419,8 +421,8 @@ cdef bint escape_saddle(Solver* solver) noexcept nogil:
 
 
 cdef inline bint is_trusted(const Solver* solver) noexcept nogil:
-    """Whether to spare the proof. A test or limit needs a value, and where the ground is flat enough
-    for a saddle, it goes on to look for higher branches anyway.
+    """Whether to spare the proof. A test or limit needs a value, and where the ground is flat
+    enough for a saddle, it goes on to look for higher branches anyway.
     """
     return not solver.damped and (solver.newton.constraints.count or not solver.certifies)
 

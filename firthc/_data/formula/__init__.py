@@ -1,0 +1,1 @@
+"""Formulas: formulaic parses them and codes their factors, which are evaluated here."""
