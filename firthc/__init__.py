@@ -11,7 +11,6 @@ if importlib.util.find_spec("firthc._core.problem") is None:
         "`python -c` or `python -m`. To work on the source, see docs/development.md."
     )
 
-from firthc._analysis.compare import Comparison, compare
 from firthc._base.errors import (
     AliasedError,
     ConvergenceWarning,
@@ -25,6 +24,8 @@ from firthc._base.errors import (
 from firthc._base.public import publish as _publish
 from firthc._base.table import Table
 from firthc._fit import fit
+from firthc._inference.contrasts import Estimates
+from firthc._inference.hypotheses import TermTests
 from firthc._inference.limits import Profile
 from firthc._inference.pvalues import HypothesisTest
 from firthc._inference.resampling import Resamples
@@ -33,8 +34,6 @@ from firthc._methods import ML, Cauchy, Firth, Flac, Flic, KingZeng, LogF, Metho
 from firthc._released import open_released_pickles as _open_released_pickles
 from firthc._result.result import Result
 from firthc._result.summary import Summary
-from firthc._scan import scan, scan_blocks
-from firthc._scan.table import ScanTable
 
 if TYPE_CHECKING:
     from firthc import compat as compat
@@ -42,22 +41,35 @@ if TYPE_CHECKING:
     from firthc import plot as plot
     from firthc import sklearn as sklearn
     from firthc import study as study
+    from firthc._analysis.compare import Comparison, compare
+    from firthc._analysis.pooling import Pooled, pool
+    from firthc._analysis.selection import Selection, select
+    from firthc._analysis.side_by_side import side_by_side
+    from firthc._scan import scan, scan_blocks
+    from firthc._scan.table import ScanTable
 
 __all__ = [
     "fit",
     "compare",
+    "side_by_side",
+    "select",
+    "pool",
     "scan",
     "scan_blocks",
     "detect_separation",
     "Result",
     "Comparison",
+    "Estimates",
     "HypothesisTest",
+    "Pooled",
     "Profile",
     "Resamples",
     "ScanTable",
+    "Selection",
     "Separation",
     "Summary",
     "Table",
+    "TermTests",
     "Method",
     "ML",
     "Firth",
@@ -81,6 +93,15 @@ _publish(globals())
 _open_released_pickles()
 
 _SUBMODULES = ("compat", "datasets", "plot", "sklearn", "study")
+# Jobs made of many fits are imported when first named, which keeps `import firthc` quick.
+_JOBS = {
+    "_analysis.compare": ("compare", "Comparison"),
+    "_analysis.pooling": ("pool", "Pooled"),
+    "_analysis.selection": ("select", "Selection"),
+    "_analysis.side_by_side": ("side_by_side",),
+    "_scan": ("scan", "scan_blocks"),
+    "_scan.table": ("ScanTable",),
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -88,4 +109,12 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"firthc.{name}")
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("firthc")
+    for module, names in _JOBS.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"firthc.{module}"), name)
+            return globals()[name]
     raise AttributeError(f"module 'firthc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, *_SUBMODULES})

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from firthc._base.errors import AliasedError, ConvergenceWarning, check_choice, warn
+from firthc._base.errors import AliasedError, ConvergenceWarning, FirthcWarning, check_choice, warn
 from firthc._base.settings import MAX_ITER, TOL, Settings, read_settings
 from firthc._base.status import reason
 from firthc._base.typing import Floats
 from firthc._data.sample import Sample, per_row_options, read_sample
 from firthc._likelihood.design import Design, build_design
-from firthc._methods import Method, resolve_method
+from firthc._methods import Estimate, Method, resolve_method
 from firthc._methods.base import estimate_soundly
 from firthc._result.result import Result
 
@@ -121,6 +121,16 @@ def fit_design(
     design: Design, method: Method, settings: Settings, start: Floats | None = None
 ) -> Result:
     design, estimate = estimate_soundly(method, design, settings, start)
+    return checked_result(design, method, estimate)
+
+
+def checked_result(design: Design, method: Method, estimate: Estimate) -> Result:
+    if estimate.tuning and design.labels.sampled:
+        warn(
+            "AIC is not valid with sampling weights, so its choice of the penalty is only a rough "
+            'one. Give the method a number in place of "aic".',
+            FirthcWarning,
+        )
     if estimate.status:
         message = f"The fit did not converge, so its results are NaN: {reason(estimate.status)}."
         warn(message, ConvergenceWarning)

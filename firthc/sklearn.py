@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
+from firthc._base.errors import check_choice, listing, plural
 from firthc._base.typing import Floats
 from firthc._fit import fit
-from firthc._methods import KingZeng, Method
+from firthc._inference.prediction import Targets, checked_probabilities, warn_inestimable
+from firthc._methods import Method, resolve_method
 from firthc.compat._classifier import BinaryClassifier, read_weights
 
 __all__ = ["FirthClassifier"]
@@ -18,14 +21,19 @@ __all__ = ["FirthClassifier"]
 class FirthClassifier(BinaryClassifier):
     """Binary logistic regression by any of firthc's methods.
 
-    Aliased columns are dropped, and get a coefficient of zero. King and Zeng's predictions can
-    leave [0, 1], which scikit-learn does not allow: here they are clipped, with a warning.
+    Ridge, log-F and Cauchy fit aliased columns, and so more columns than rows. The other methods
+    drop them and give them a coefficient of zero; a prediction that would need one gets a warning.
+    King and Zeng's predictions can leave [0, 1], which scikit-learn does not allow: here they are
+    clipped, with a warning.
 
     Parameters
     ----------
     method : str or method object
         As for `firthc.fit`.
     fit_intercept : bool
+    class_weight : dict or "balanced", optional
+        It multiplies `sample_weight`. That moves the predictions away from the true risks, and
+        `result_`'s inference counts the weights as frequencies.
     n_starts, n_threads
         As for `firthc.fit`.
 
@@ -39,17 +47,20 @@ class FirthClassifier(BinaryClassifier):
     """
 
     _sparse = ("csr", "csc")
+    class_weight: Any = None  # for the pickles that predate it
 
     def __init__(
         self,
         method: str | Method = "flac",
         *,
         fit_intercept: bool = True,
+        class_weight: Any = None,
         n_starts: int = 1,
         n_threads: int | None = None,
     ) -> None:
         self.method = method
         self.fit_intercept = fit_intercept
+        self.class_weight = class_weight
         self.n_starts = n_starts
         self.n_threads = n_threads
 
@@ -57,14 +68,18 @@ class FirthClassifier(BinaryClassifier):
         """`sample_weight` holds frequencies."""
         X, y = self._read_training(X, y)
         if hasattr(self, "feature_names_in_") and isinstance(X, np.ndarray):
+            if self.fit_intercept and "Intercept" in self.feature_names_in_:
+                raise ValueError(
+                    "A column is named 'Intercept'. Drop it, or pass fit_intercept=False."
+                )
             X = dict(zip(self.feature_names_in_, X.T, strict=True))
         self.result_ = fit(
             X,
             y,
             method=self.method,
             intercept=self.fit_intercept,
-            weights=read_weights(sample_weight, len(y)),
-            aliased="drop",
+            weights=self._weights(y, read_weights(sample_weight, len(y))),
+            aliased="keep" if resolve_method(self.method)._has_prior else "drop",
             n_starts=self.n_starts,
             n_threads=self.n_threads,
         )
@@ -74,12 +89,32 @@ class FirthClassifier(BinaryClassifier):
         self.n_iter_ = np.array([self.result_.n_iter])
         return self
 
+    def _weights(self, y: Floats, weights: Floats | None) -> Floats | None:
+        if self.class_weight is None:
+            return weights
+        classes = y.astype(int)
+        if isinstance(self.class_weight, Mapping):
+            given, known = self.class_weight, self.classes_.tolist()
+            if (odd := [x for x in given if x not in known]) and not all(x in given for x in known):
+                raise ValueError(f"class_weight names {listing(odd)}, but y has {listing(known)}.")
+            factors = np.array([given.get(label, 1) for label in known], float)
+        else:
+            check_choice("class_weight, unless it is a dict,", self.class_weight, ("balanced",))
+            totals = np.bincount(classes, weights)
+            factors = totals.mean() / np.where(totals > 0, totals, 1)
+        return factors[classes] * (1 if weights is None else weights)
+
     def decision_function(self, X: Any) -> Floats:
         """The log odds of `classes_[1]`."""
         X = self._read_new(X)
-        if isinstance(self.result_.method, KingZeng):
+        fitted = self.result_._fitted
+        if fitted.design.aliases or fitted.method._corrects_predictions:
+            targets = Targets.read(fitted.design, X)
+            if targets.inestimable is not None and (count := targets.inestimable.sum()):
+                warn_inestimable(fitted.design, f"{plural(count, 'prediction')}, made with a zero")
+        if fitted.method._corrects_predictions:
             tiny = np.finfo(float).eps
-            return logit(self.result_.predict(X).clip(tiny, 1 - tiny))
+            return logit(checked_probabilities(fitted, targets).clip(tiny, 1 - tiny))
         return X @ self.coef_[0] + self.intercept_[0]
 
     def predict_proba(self, X: Any) -> Floats:

@@ -10,28 +10,31 @@ from typing import Any
 import numpy as np
 
 from firthc._base.errors import check_alpha, check_choice, plural
+from firthc._base.layout import Displayed, Layout, html_grid, html_lines, text_grid, wrapped
 from firthc._base.packing import Stored
 from firthc._base.progress import progress_bar
+from firthc._base.public import public
 from firthc._base.settings import MAX_ITER, TOL, read_settings
 from firthc._base.status import reason
-from firthc._base.table import Table, html_grid, html_lines, text_grid, wrapped
+from firthc._base.table import Table
 from firthc._base.typing import Floats
 from firthc._data.sample import per_row_options, read_sample
 from firthc._fit import fit_design
 from firthc._inference.concordance import c_index
 from firthc._inference.fitted import Fitted
 from firthc._inference.prediction import fitted_probabilities
-from firthc._inference.resampling import Cells, refit
+from firthc._inference.refits import Cells, refit
 from firthc._likelihood.design import build_design
 from firthc._methods import Method, resolve_methods
 from firthc._result.result import Result
-from firthc._result.summary import coefficient_table, describe_sample, odds
+from firthc._result.summary import coefficient_table, describe_sample, odds_interval
 
 _METHODS_ACROSS = 3
 
 
+@public
 @dataclass(frozen=True, repr=False)
-class Comparison(Stored):
+class Comparison(Stored, Displayed):
     """What `compare` returns. It prints as a report.
 
     Attributes
@@ -66,7 +69,7 @@ class Comparison(Stored):
         for method in methods:
             rows = self.coefficients.where(method=method)
             values = zip(rows.estimate, rows.lower, rows.upper, strict=True)
-            columns.append([f"{odds(b)} ({odds(low)} to {odds(high)})" for b, low, high in values])
+            columns.append([odds_interval(*each) for each in values])
         first = self.results[methods[0]]
         cells = [list(row) for row in zip(first.names, *columns, strict=True)]
         return ["", *methods], cells[first._design.intercept :]
@@ -93,6 +96,9 @@ class Comparison(Stored):
             *dict.fromkeys(r.method._caveat for r in self.results.values() if r.method._caveat),
         ]  # fmt: skip
 
+    def _layout(self) -> Layout:
+        return Layout(self._heading(), *self._odds_grid(list(self.results)), self._notes())
+
     def __repr__(self) -> str:
         names, lines = list(self.results), self._heading()
         for first in range(0, len(names), _METHODS_ACROSS):
@@ -106,6 +112,7 @@ class Comparison(Stored):
         return html_lines(self._heading()) + tables + html_lines(self._notes())
 
 
+@public
 def compare(
     X: Any,
     y: Any,
@@ -188,7 +195,7 @@ def _held_out(fits: list[Fitted], cells: Cells, bar: Any) -> Floats:
         }
         for place, fitted in enumerate(fits):
             rest, row = rests[id(fitted.design)]
-            if found := refit(rest, fitted.method, fitted.estimate):
+            if found := refit(rest, fitted.method, fitted.estimate, fitted.threads):
                 link[place, cell] = row.dot(found.coef)
                 if fitted.method._corrects_predictions:
                     variance[place, cell] = np.square(found.root.dot(row)).sum()

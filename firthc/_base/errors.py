@@ -47,11 +47,11 @@ class MultipleMaximaWarning(FirthcWarning):
 
 
 class PredictionWarning(FirthcWarning):
-    """A predicted probability lies outside [0, 1]."""
+    """A predicted probability lies outside [0, 1], or cannot be estimated."""
 
 
 class ResamplingWarning(FirthcWarning):
-    """Some resamples could not be fitted."""
+    """Some resamples could not be fitted, or resampling does not suit these data."""
 
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -62,7 +62,8 @@ def warn(message: str, category: type[Warning]) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and (
-        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals["__name__"] == "functools"
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or frame.f_globals.get("__name__") == "functools"
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

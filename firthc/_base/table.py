@@ -1,27 +1,32 @@
-"""Tidy tables that need no data frame library, and their layout as text and HTML."""
+"""Tidy tables that need no data frame library."""
 
 from __future__ import annotations
 
-import html
 import importlib.util
-import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from firthc._base.errors import check_choice, require
+from firthc._base.layout import Displayed, Layout
 from firthc._base.packing import Stored
 
 _ROWS_SHOWN = 30
 _Table = TypeVar("_Table", bound="Table")
 
 
-class Table(Stored):
+class Table(Stored, Displayed):
     """Columns of equal length, as NumPy arrays: ``table["beta"]`` or ``table.beta``."""
+
+    _notes: Sequence[str] = ()  # printed under it
 
     def __init__(self, columns: Mapping[str, Any]) -> None:
         self._columns = {name: np.asarray(values) for name, values in columns.items()}
+
+    def _noting(self: _Table, *notes: str) -> _Table:
+        self._notes = [*self._notes, *filter(None, notes)]
+        return self
 
     @classmethod
     def concat(cls: type[_Table], tables: Iterable[Table]) -> _Table:
@@ -55,7 +60,8 @@ class Table(Stored):
         keep = np.ones(len(self), bool)
         for name, value in values.items():
             keep &= self[name] == value
-        return type(self)({name: column[keep] for name, column in self._columns.items()})
+        kept = type(self)({name: column[keep] for name, column in self._columns.items()})
+        return kept._noting(*self._notes)
 
     def to_dict(self) -> dict[str, np.ndarray]:
         return dict(self._columns)
@@ -71,48 +77,13 @@ class Table(Stored):
         columns = {n: c.tolist() if c.dtype == object else c for n, c in self._columns.items()}
         return importlib.import_module("polars").DataFrame(columns)
 
-    def _cells(self) -> list[list[str]]:
-        shown = [column[:_ROWS_SHOWN].tolist() for column in self._columns.values()]
-        return [
-            [f"{value:.4g}" if isinstance(value, float) else str(value) for value in row]
-            for row in zip(*shown, strict=True)
-        ]
+    def _layout(self, rows: int | None = None) -> Layout:
+        shown = [self._texts(name, column[:rows]) for name, column in self._columns.items()]
+        return Layout((), self.columns, list(zip(*shown, strict=True)), self._notes)
 
-    def _rest(self) -> list[str]:
-        return [f"... and {len(self) - _ROWS_SHOWN:,} more rows"] * (len(self) > _ROWS_SHOWN)
+    def _texts(self, name: str, values: np.ndarray) -> list[str]:
+        return [f"{x:.4g}" if isinstance(x, float) else str(x) for x in values.tolist()]
 
-    def __repr__(self) -> str:
-        return "\n".join([*text_grid(self.columns, self._cells()), *self._rest()])
-
-    def _repr_html_(self) -> str:
-        return html_grid(self.columns, self._cells()) + html_lines(self._rest())
-
-
-def text_grid(header: Sequence[str], cells: Sequence[Sequence[str]]) -> list[str]:
-    """Lines with the first column to the left and the others to the right."""
-    rows = [header, *cells]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    ]
-
-
-def wrapped(lines: Iterable[str]) -> list[str]:
-    return [part for line in lines for part in textwrap.wrap(line, 88)]
-
-
-def html_grid(header: Sequence[str], cells: Sequence[Sequence[str]]) -> str:
-    def line(row: Sequence[str], tag: str) -> str:
-        sides = ["left"] + ["right"] * (len(row) - 1)
-        return "".join(
-            f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
-            for cell, side in zip(row, sides, strict=True)
-        )
-
-    body = "".join(f"<tr>{line(row, 'td')}</tr>" for row in cells)
-    return f"<table><thead><tr>{line(header, 'th')}</tr></thead><tbody>{body}</tbody></table>"
-
-
-def html_lines(lines: Sequence[str]) -> str:
-    return f"<p>{'<br>'.join(map(html.escape, lines))}</p>" if lines else ""
+    def _preview(self) -> Layout:
+        rest = [f"... and {len(self) - _ROWS_SHOWN:,} more rows"] * (len(self) > _ROWS_SHOWN)
+        return self._layout(_ROWS_SHOWN)._replace(below=[*rest, *self._notes])

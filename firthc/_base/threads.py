@@ -3,25 +3,57 @@
 from __future__ import annotations
 
 import functools
+import math
 import operator
 import os
 import threading
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+
+# More threads than this, and than twice the processors, would only take memory.
+HARMLESS_THREADS = 8
+# Python's threads call NumPy's BLAS, which has buffers for only so many at once.
+MAX_PYTHON_THREADS = 48
 
 
 def available_threads() -> int:
-    """The processors that this process may use, but no more than OMP_NUM_THREADS."""
+    """The processors that this process may use, within its CPU quota and OMP_NUM_THREADS."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    return max(1, min(count or 1, int(limit)) if limit.isdecimal() else count or 1)
+    return max(1, min(count or 1, cpu_quota(), int(limit) if limit.isdecimal() else 2**31))
+
+
+def _words(path: str) -> list[str]:
+    try:
+        with open(path) as file:
+            return file.read().split()
+    except OSError:
+        return []
+
+
+@functools.cache
+def cpu_quota(root: str = "/sys/fs/cgroup", membership: str = "/proc/self/cgroup") -> int:
+    """The least quota of this process's control group and those above it, in whole processors."""
+    folders = {""}
+    for line in _words(membership):
+        parts = line.rpartition(":")[2].split("/")
+        folders.update("/".join(parts[:depth]) for depth in range(len(parts) + 1))
+    least = 2**31
+    for folder in folders:
+        former = [f"{root}/cpu{folder}/cpu.cfs_{what}_us" for what in ("quota", "period")]
+        words = _words(f"{root}{folder}/cpu.max") or _words(former[0]) + _words(former[1])
+        if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):
+            least = min(least, math.ceil(int(words[0]) / int(words[1])))
+    return least
 
 
 def thread_count(requested: int | None, name: str = "n_threads") -> int:
     if requested is None or requested == -1:
         return available_threads()
-    return positive_integer(requested, name)
+    count = positive_integer(requested, name)
+    if count > HARMLESS_THREADS:
+        return min(count, max(HARMLESS_THREADS, 2 * (os.cpu_count() or 1)))
+    return count
 
 
 def positive_integer(value: Any, name: str) -> int:
@@ -38,7 +70,9 @@ def threaded_map(function: Callable[[Any], Any], items: Collection[Any], threads
     if min(threads, len(items)) < 2:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(threads)
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(min(threads, MAX_PYTHON_THREADS))
     try:
         yield from pool.map(function, items)
     finally:
@@ -76,13 +110,18 @@ class OneBlasThread:
 
     def __init__(self) -> None:
         self._counts: list[int] = []
-        self._reset()
+        self._lock, self._holders = threading.RLock(), 0
         if hasattr(os, "register_at_fork"):
-            os.register_at_fork(after_in_child=self._reset)
+            os.register_at_fork(
+                before=lambda: self._lock.acquire(),
+                after_in_parent=lambda: self._lock.release(),
+                after_in_child=self._start_afresh,
+            )
 
-    def _reset(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
+    def _start_afresh(self) -> None:
+        """The parent's fits do not run on in a child."""
+        self._lock, self._holders = threading.RLock(), min(self._holders, 1)
+        self.release()
 
     def acquire(self) -> None:
         with self._lock:
@@ -92,10 +131,10 @@ class OneBlasThread:
 
     def release(self) -> None:
         with self._lock:
-            self._holders -= 1
-            if not self._holders:
+            if self._holders == 1:
                 for library, count in zip(_blas_libraries(), self._counts, strict=True):
                     _set_threads(library, count)
+            self._holders = max(0, self._holders - 1)
 
     def __enter__(self) -> None:
         self.acquire()

@@ -9,6 +9,17 @@ modules = {}
 skeleton += fs.copyfile('__init__.py')
 skeleton += fs.copyfile(sources / 'kernels/native.pxd')
 skeleton += fs.copyfile(sources / 'bindings/arrays.pxd')
+has_blas_int = run_command(
+  py, '-c', 'import scipy; print(tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 18))',
+  check: true,
+).stdout().strip() == 'True'
+configure_file(
+  input: sources / 'solver/blas_integer.pxd.in',
+  output: 'blas_integer.pxd',
+  configuration: {
+    'DEFINITION': has_blas_int ? 'from scipy.linalg.cython_blas cimport blas_int' : 'ctypedef int blas_int',
+  },
+)
 foreach folder, names : {'solver': solver, 'bindings': bindings}
   foreach name : names
     modules += {name: sources / folder / name + '.pyx'}

@@ -58,6 +58,16 @@ def reference_levels(coding: Coding) -> dict[str, Any]:
     return found
 
 
+def containing_terms(coding: Coding) -> dict[str, list[str]]:
+    """For each term, the interactions that it is part of."""
+    factors = coding.term_factors
+    interactions = {term: own for term, own in factors.items() if len(own) > 1}
+    return {
+        term: [other for other, theirs in interactions.items() if own < theirs]
+        for term, own in factors.items()
+    }
+
+
 def as_frame(new: Any, variables: Sequence[str]) -> Frame | None:
     """The named columns in `new`, which may be one row of a pandas frame; None if it has none."""
     if is_frame(new):

@@ -68,6 +68,7 @@ class Labels:
     index: Any = None  # of pandas input
     sampled: bool = False  # whether the weights are sampling weights, scaled to a mean of one
     prevalence: float | None = None  # of the event, in the population of a case-control sample
+    selected: bool = False  # whether these data chose the model's terms
     complete: Mask | None = None  # of the rows that a formula was evaluated on, those in use
 
     @property

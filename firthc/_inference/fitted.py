@@ -33,7 +33,9 @@ class Fitted:
 
     def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
         self.design, self.method, self.estimate = design, method, estimate
-        params, errors = report(design.basis, estimate.coef, estimate.root)
+        self.sampled = design.labels.sampled
+        self.coef = design.for_population(estimate.coef)  # in the working columns
+        params, errors = report(design.basis, self.coef, estimate.root)
         if estimate.status:
             params[:] = errors[:] = np.nan
         self.params, self.bse = frozen(self.widen(params)), frozen(self.widen(errors))
@@ -117,14 +119,20 @@ class Fitted:
     def kind(self, kind: str | None, cov: str | None = None, resampling: bool = False) -> str:
         """The kind of inference that the arguments ask for."""
         if kind is None:
-            return "wald" if cov else self.method._kind
+            return "wald" if cov or self.sampled else self.method._kind
         check_choice("kind", kind, LIKELIHOOD_KINDS + RESAMPLING_KINDS * resampling)
         if cov and kind != "wald":
             raise ValueError(f'cov= goes with kind="wald", not {kind!r}.')
+        if kind == "profile":
+            self.refuse_sampled("The profile likelihood", "Wald inference, which is the default")
         return kind
 
+    def refuse_sampled(self, what: str, instead: str) -> None:
+        if self.sampled:
+            raise ValueError(f"{what} is not valid with sampling weights. Use {instead}.")
+
     def test_kind(self, interval_kind: str) -> str:
-        return interval_kind if interval_kind in LIKELIHOOD_KINDS else self.method._kind
+        return interval_kind if interval_kind in LIKELIHOOD_KINDS else self.kind(None)
 
     def profiled(
         self,

@@ -59,6 +59,7 @@ def coefficient_limits(
 
 
 def profile_curve(fitted: Fitted, param: str | int, values: Any) -> Profile:
+    fitted.kind("profile")
     (position,) = positions = fitted.positions([param])
     name, centre = fitted.names[position], float(fitted.params[position])
     if not fitted.has_profile[position]:
@@ -70,7 +71,7 @@ def profile_curve(fitted: Fitted, param: str | int, values: Any) -> Profile:
         raise ValueError("values must be finite.")
     values = np.array(values, dtype=float).reshape(-1)
     statistic = ratio_statistics(
-        fitted.estimate,
+        fitted,
         np.tile(fitted.contrasts(positions), (len(values), 1, 1)),
         values[:, None],
         lambda at: [f"{name} = {v:g}" for v in values[at]],

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import chdtr, gammaln, log_ndtr, logsumexp
+from scipy.special import chdtr, chdtrc, gammaln, log_ndtr, logsumexp
 
+from firthc._base.layout import html_lines
 from firthc._base.packing import Stored
+from firthc._base.table import Table
 from firthc._base.typing import Floats
 
 
@@ -21,6 +24,8 @@ def log_tail(statistic: float, df: int) -> float:
     """The log of the upper tail of chi-squared."""
     if not df < statistic < math.inf:
         return -math.inf if statistic == math.inf else math.log1p(-chdtr(df, statistic))
+    if statistic < 500:
+        return math.log(chdtrc(df, statistic))
     # Every two degrees of freedom add a term x^a e^-x / a! to the tail, with x = statistic / 2.
     powers, x = np.arange(df % 2 / 2, df / 2 - 0.5), statistic / 2
     terms = powers * math.log(x) - x - gammaln(powers + 1)
@@ -51,6 +56,14 @@ class HypothesisTest(Stored):
     @property
     def pvalue(self) -> float:
         return math.exp(self.log_pvalue)
+
+    def to_frame(self, backend: str | None = None) -> Any:
+        """One row, in a "pandas" or "polars" data frame."""
+        names = ("statistic", "df", "pvalue", "log_pvalue", "kind")
+        return Table({name: [getattr(self, name)] for name in names}).to_frame(backend)
+
+    def _repr_html_(self) -> str:
+        return html_lines([str(self)])
 
     def __str__(self) -> str:
         return (

@@ -83,7 +83,7 @@ class Design:
     def n_dropped(self) -> int:
         return 0 if self.labels.used is None else len(self.labels.used) - self.n_units
 
-    def per_unit(self, values: Floats) -> Floats:
+    def per_unit(self, values: Any) -> Any:
         return values if self.merged is None else values[self.merged.row]
 
     def totals(self) -> tuple[float, float]:
@@ -92,6 +92,11 @@ class Design:
         if weights is None:
             return len(y), total(y)
         return self.shared("totals", lambda: (total(weights), total(weights * y)))
+
+    @property
+    def nobs(self) -> float:
+        count = round(self.totals()[0]) if self.labels.sampled else self.totals()[0]
+        return int(count) if count == int(count) else count
 
     def reweighted(self, y: Floats, weights: Floats) -> Design:
         rows = self.rows.replace(y, weights, self.rows.offset)
@@ -102,6 +107,28 @@ class Design:
         from scipy.linalg import solve_triangular
 
         return solve_triangular(self.basis, params)
+
+    @property
+    def recipes(self) -> Floats:
+        """Each of the caller's kept columns, as a combination of the working ones."""
+        if self.source:
+            return self.source.recipes
+        return self.shared("recipes", lambda: self.to_working(np.eye(self.rows.k)).T.copy())
+
+    def for_population(self, coef: Floats) -> Floats:
+        """The working coefficients, with King and Zeng's correction for a case-control sample."""
+        if (prevalence := self.labels.prevalence) is None:
+            return coef
+        total, events = self.totals()
+        odds_ratio = events / (total - events) * (1 - prevalence) / prevalence
+        return np.r_[coef[0] - math.log(odds_ratio) / self.basis[0, 0], coef[1:]]
+
+    def population_counts(self, y: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+        """The events and non-events in some rows, reweighted to any prevalence."""
+        events, others = (y, 1 - y) if weights is None else (weights * y, weights * (1 - y))
+        if (prevalence := self.labels.prevalence) is None:
+            return events, others
+        return events * (prevalence / events.sum()), others * ((1 - prevalence) / others.sum())
 
     def working_rows(self, matrix: Any) -> Any:
         """New rows, without an intercept column, in the working columns. Sparse ones stay so."""
@@ -114,8 +141,8 @@ class Design:
         return sparse.csr_array(whole[:, self.kept] @ sparse.csr_array(self.basis))
 
 
-def build_design(sample: Sample, aliased: str, threads: int) -> Design:
-    """`aliased` is "raise", "drop" or "keep"."""
+def build_design(sample: Sample, aliased: str, threads: int, merge: bool = True) -> Design:
+    """`aliased` is "raise", "drop" or "keep". Without `merge`, the design has the sample's rows."""
     labels = sample.labels
     width = sample.matrix.shape[1] + labels.intercept
     if not width:
@@ -126,7 +153,8 @@ def build_design(sample: Sample, aliased: str, threads: int) -> Design:
         if (prepared := prepare_sparse(sample, threads)) is None:
             own = replace(sample, matrix=sample.matrix.toarray())
     if prepared is None:
-        own, merged = _merge_repeats(own) if len(own.y) >= MIN_ROWS_TO_MERGE else (own, None)
+        if merge and len(own.y) >= MIN_ROWS_TO_MERGE:
+            own, merged = _merge_repeats(own)
         prepared = prepare(own.matrix, labels.intercept, own.y, own.weights, own.offset, threads)
     if prepared is None:
         refuse_missing(matrix_masks(sample.matrix, labels.coding))

@@ -66,7 +66,8 @@ def _rebased(
         if not point.status:
             break
     rows, change = _whitened(problem.rows, np.eye(problem.size) if point.status else point.root)
-    return Problem(rows, problem.tau), change
+    precision = None if problem.precision is None else change @ problem.precision @ change.T
+    return Problem(rows, problem.tau, precision=precision), change
 
 
 def _whitened(rows: Rows, root: Floats) -> tuple[Rows, Floats]:

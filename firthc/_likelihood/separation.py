@@ -7,6 +7,7 @@ with both events and non-events counts with both signs.
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,15 @@ STRICT_MARGIN = 1e-7
 # The programmes have few variables and many constraints, so they start with this many and add
 # the ones that a solution breaks.
 ROWS_AT_A_TIME = 500
+_SOLVED, _INFEASIBLE = 0, 2
+_ATTEMPTS = [
+    ("highs", False, FEASIBILITY / 10),
+    ("highs", True, FEASIBILITY / 10),
+    ("highs-ipm", True, FEASIBILITY),
+    ("highs", True, STRICT_MARGIN / 10),
+]
+# A summary describes the separation in full up to this width and this many entries.
+QUICK_WIDTH, QUICK_ENTRIES = 40, 400_000
 
 
 @dataclass(frozen=True)
@@ -132,6 +142,36 @@ def describe_separation(design: Design) -> Separation:
     return Separation(True, names, direction, undetermined, n_perfect, bool(perfect.all()))
 
 
+def infinite_coefficients(design: Design) -> dict[str, float]:
+    """As `Separation.infinite`, at about the cost of a few fits. So for a large design, it has only
+    the columns that separate the data on their own, as the indicator of a zero cell does."""
+
+    def find() -> dict[str, float]:
+        rows = design.rows
+        if rows.k <= QUICK_WIDTH and rows.n * rows.k <= QUICK_ENTRIES:
+            with contextlib.suppress(RuntimeError):
+                return {} if _ml_converges(design) else describe_separation(design).infinite
+        return _lone_separators(design)
+
+    return design.shared("infinite", find)
+
+
+def _lone_separators(design: Design) -> dict[str, float]:
+    rows, found = design.rows.replace(design.rows.y, None, None), {}
+    used = True if design.rows.weights is None else design.rows.weights > 0
+    events, others = np.flatnonzero(used & (rows.y > 0)), np.flatnonzero(used & (rows.y < 1))
+    if not (len(events) and len(others)):
+        return {design.names[0]: np.inf if len(events) else -np.inf} if design.intercept else {}
+    for name, recipe in list(zip(design.names, design.recipes, strict=True))[design.intercept :]:
+        column = rows.link(recipe)
+        slack = FEASIBILITY * np.ptp(column)
+        for sign in (1, -1):
+            low, high = (sign * column[others]).max(), (sign * column[events]).min()
+            if low <= high + slack and (design.intercept or (low <= slack and high >= -slack)):
+                found[name] = sign * np.inf
+    return found
+
+
 def _unit_rows(matrix: Floats) -> Floats:
     largest = abs(matrix).max(axis=1, keepdims=True)
     matrix = matrix / np.where(largest > 0, largest, 1)
@@ -152,28 +192,33 @@ def _signed_rows(design: Design) -> tuple[Floats, np.ndarray, Floats]:
 
 def minimise(cost: Floats, rows: Floats, floors: Floats, **extra: Any) -> Floats | None:
     """Minimise cost' x subject to rows @ x[:k] >= floors, or return None if that cannot hold."""
-    from scipy.optimize import linprog
-
     k = rows.shape[1]
     active = np.zeros(len(rows), bool)
     active[:: len(rows) // ROWS_AT_A_TIME + 1] = True
     fixed_rows, fixed_bounds = extra.pop("A_ub", np.empty((0, k))), extra.pop("b_ub", [])
     while True:
         chosen = np.pad(rows[active], [(0, 0), (0, len(cost) - k)])
-        solution = linprog(
-            cost,
-            np.concatenate([-chosen, fixed_rows]),
-            np.concatenate([-floors[active], fixed_bounds]),
-            options={"primal_feasibility_tolerance": FEASIBILITY / 10, "presolve": False},
-            **extra,
-        )
-        if solution.x is None:
+        matrix = np.concatenate([-chosen, fixed_rows])
+        solution = _solve(cost, matrix, np.concatenate([-floors[active], fixed_bounds]), extra)
+        if solution is None:
             return None
-        shortfall = np.where(active, 0, floors - rows @ solution.x[:k])
+        shortfall = np.where(active, 0, floors - rows @ solution[:k])
         broken = np.flatnonzero(shortfall > FEASIBILITY)
         if not len(broken):
-            return solution.x[:k]
+            return solution[:k]
         active[broken[np.argsort(-shortfall[broken])[:ROWS_AT_A_TIME]]] = True
+
+
+def _solve(cost: Floats, matrix: Floats, ceilings: Floats, extra: dict[str, Any]) -> Floats | None:
+    """None only if HiGHS finds the constraints infeasible. Numerical trouble proves nothing."""
+    from scipy.optimize import linprog
+
+    for method, presolve, tolerance in _ATTEMPTS:
+        options = {"primal_feasibility_tolerance": tolerance, "presolve": presolve}
+        solution = linprog(cost, matrix, ceilings, method=method, options=options, **extra)
+        if solution.status in (_SOLVED, _INFEASIBLE):
+            return solution.x if solution.status == _SOLVED else None
+    raise RuntimeError(f"The linear programme for separation failed: {solution.message}")
 
 
 def _perfect_rows(signed: Floats) -> Mask:

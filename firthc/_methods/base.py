@@ -64,6 +64,11 @@ class Method(abc.ABC):
         """Whether each slope has one, so that the columns need not have full rank."""
         return False
 
+    @property
+    def _has_ridge(self) -> bool:
+        """If so, AIC counts the effective degrees of freedom."""
+        return False
+
     def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
         """The estimate for a resample of the data that gave `neighbour`."""
         return self._estimate(design, settings, neighbour.coef)

@@ -14,7 +14,8 @@ from firthc._core.rows import Rows
 from firthc._likelihood.design import Design
 from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive
-from firthc._methods.ml import ML
+from firthc._methods.priors import null_start, unit_precision
+from firthc._methods.ridge import Ridge
 from firthc._methods.tuning import FAILED, minimise
 
 # From nearly maximum likelihood, but finite under separation, to Firth's own weight.
@@ -23,27 +24,41 @@ TAU_GRID = np.geomspace(0.5, 0.005, 7)
 
 @dataclass(frozen=True)
 class Firth(Method):
-    """Maximise l + tau log det I.
+    """Maximise l + tau log det I - ridge / 2 * sum((sd * slope)^2).
 
     tau = 0.5 is Firth's bias reduction, and 0.1 the "weakened" form. "aic" chooses tau between
     0.005 and 0.5 to minimise -2 l + 2 tr(I V), where V is the inverse of the augmented information.
+    A `ridge` steadies nearly collinear columns. It is in the covariance, and not in I.
     """
 
     tau: float | str = 0.5
+    ridge: float = 0
 
     def __post_init__(self) -> None:
         check_positive("tau", self.tau, zero=True, aic=True)
+        check_positive("ridge", self.ridge, zero=True)
+        if self.ridge and self.tau == "aic":
+            raise ValueError('With ridge=, tau must be a number, not "aic".')
+
+    def __repr__(self) -> str:
+        return f"Firth(tau={self.tau!r}{f', ridge={self.ridge!r}' if self.ridge else ''})"
+
+    @property
+    def _has_ridge(self) -> bool:
+        return bool(self.ridge)
 
     def _title(self) -> str:
-        return "Firth's logistic regression" + (
-            "" if self.tau in (0.5, "aic") else f" with tau = {self.tau:g}"
-        )
+        options = [f"tau = {self.tau:g}"] if self.tau not in (0.5, "aic") else []
+        options += [f"a ridge penalty of {self.ridge:g}"] * bool(self.ridge)
+        return "Firth's logistic regression" + " with " * bool(options) + " and ".join(options)
 
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
         if self.tau == 0:
-            return ML()._estimate(design, settings, start)
+            return Ridge(self.ridge)._estimate(design, settings, start)
         if isinstance(self.tau, str):
             return _tuned(design, settings, start)
+        if self.ridge:
+            return _with_ridge(design, settings, start, self.tau, self.ridge)
         problem = Problem(design.rows, self.tau)
         if start is not None:  # which chooses the maximum, so no others are sought unasked
             return Estimate.at_top(Surface.climb(problem, start, settings), design)
@@ -51,7 +66,7 @@ class Firth(Method):
         return Estimate.at_top(design.shared((self.tau, settings), climb), design)
 
     def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
-        if not neighbour.surface.problem.tau or isinstance(self.tau, str):
+        if not neighbour.surface.problem.tau or isinstance(self.tau, str) or self.ridge:
             return super()._refit(design, settings, neighbour)
         top, problem = neighbour.surface.top, Problem(design.rows, self.tau)
         climb = partial(Surface.climb, problem, top.coef, settings, False, top.curvature)
@@ -59,6 +74,19 @@ class Firth(Method):
 
 
 FIRTH = Firth()
+
+
+def _with_ridge(
+    design: Design, settings: Settings, start: Floats | None, tau: float, ridge: float
+) -> Estimate:
+    precision = ridge * unit_precision(design, settings.threads)
+    problem = Problem(design.rows, tau, precision=precision)
+    first = null_start(design) if start is None else start
+    estimate = Estimate.at_top(Surface.climb(problem, first, settings, start is None), design)
+    if not estimate.status:
+        concave = Problem(design.rows, precision=precision)
+        estimate.root = concave.evaluate(estimate.coef, settings.threads).root
+    return estimate
 
 
 def _tuned(design: Design, settings: Settings, start: Floats | None) -> Estimate:
@@ -78,15 +106,17 @@ def _tuned(design: Design, settings: Settings, start: Floats | None) -> Estimate
     return estimate
 
 
-def augmented(rows: Rows, tau: float, coef: Floats, root: Floats, threads: int) -> Point:
+def augmented(problem: Problem, coef: Floats, root: Floats, threads: int) -> Point:
     """The information with weights w + 2 tau h: that of the data which Firth's score equations
     treat as if they had been observed."""
-    weights = 2 * tau * rows.hat(coef, root, threads)
+    rows = problem.rows
+    weights = 2 * problem.tau * rows.hat(coef, root, threads)
     weights += 1 if rows.weights is None else rows.weights
-    return Problem(rows.replace(rows.y, weights, rows.offset)).evaluate(coef, threads)
+    reweighted = rows.replace(rows.y, weights, rows.offset)
+    return Problem(reweighted, precision=problem.precision).evaluate(coef, threads)
 
 
 def _aic(rows: Rows, threads: int, tau: float, top: Point) -> float:
     loglik = top.value + 2 * tau * np.log(top.root.diagonal()).sum()
-    root = augmented(rows, tau, top.coef, top.root, threads).root
+    root = augmented(Problem(rows, tau), top.coef, top.root, threads).root
     return -2 * loglik + 2 * np.vdot(root @ top.information, root)

@@ -37,7 +37,7 @@ def _describe_columns(design: Design, threads: int) -> ColumnFacts:
             "deviations undefined. Scale them to sum to the number of observations."
         )
     source = design.source or design
-    centres, recipes = source.shared("recipes", lambda: _recipes(source))
+    centres, recipes = source.shared("centred recipes", lambda: _recipes(source))
     if design.source and design.rows.n * design.rows.k <= KEPT_ENTRIES:
         parts: Any = [source.shared("values", lambda: _values(source, recipes, threads))]
     else:
@@ -52,7 +52,7 @@ def _describe_columns(design: Design, threads: int) -> ColumnFacts:
 
 def _recipes(design: Design) -> tuple[Floats, Floats]:
     """Each of the caller's columns, as a centre and a combination of the working ones."""
-    recipes = np.ascontiguousarray(design.to_working(np.eye(design.rows.k)).T)
+    recipes = design.recipes.copy()
     centres = recipes[:, 0] * design.intercept
     recipes[:, 0] -= centres
     return centres, recipes

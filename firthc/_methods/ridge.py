@@ -50,6 +50,8 @@ class Ridge(Method):
     def _has_prior(self) -> bool:
         return self.penalty != 0
 
+    _has_ridge = _has_prior
+
     def _title(self) -> str:
         return "Ridge logistic regression" + (
             "" if self.penalty == "aic" else f" with penalty {self.penalty:g}"

@@ -10,9 +10,25 @@ import numpy as np
 from firthc._base.errors import plural
 from firthc._base.packing import Stored
 from firthc._base.status import Status
+from firthc._base.table import Table
 from firthc._base.typing import Floats
-from firthc._inference import covariance, diagnostics, hypotheses, limits, prediction, resampling
+from firthc._inference import (
+    contrasts,
+    covariance,
+    diagnostics,
+    goodness,
+    hypotheses,
+    limits,
+    margins,
+    nested,
+    prediction,
+    resampling,
+    validation,
+)
+from firthc._inference.combinations import Inference
+from firthc._inference.contrasts import Estimates
 from firthc._inference.fitted import Fitted, frozen
+from firthc._inference.hypotheses import TermTests
 from firthc._inference.limits import Profile
 from firthc._inference.pvalues import HypothesisTest, log_pvalues
 from firthc._inference.resampling import N_RESAMPLES, Resamples
@@ -81,7 +97,7 @@ class Result(Stored):
     @property
     def bse(self) -> Floats:
         """Standard errors from `cov_params()`."""
-        return self._fitted.bse
+        return covariance.standard_errors(self._fitted)
 
     @property
     def aliased(self) -> list[str]:
@@ -137,9 +153,8 @@ class Result(Stored):
 
     @property
     def nobs(self) -> float:
-        """The number of observations: of rows, or with weights their sum."""
-        total = self._design.totals()[0]
-        return int(total) if total == int(total) else total
+        """The number of observations: of rows, or the sum of their frequencies or trials."""
+        return self._design.nobs
 
     @property
     def n_events(self) -> float:
@@ -162,15 +177,16 @@ class Result(Stored):
 
         "fisher" inverts the information at the estimate, with any prior's precision. "augmented"
         gives the rows weights w + 2 tau h, as logistf does; without Firth's penalty it is the same
-        as "fisher". "sandwich" is robust, and clustered if `groups` has a label for each row.
+        as "fisher". "sandwich" is robust, and clustered if `groups` has a label for each row. With
+        sampling weights only that is valid, and it takes the place of "fisher".
         """
-        return covariance.covariance(self._fitted, kind, groups)
+        return covariance.covariance(self._fitted, None if kind == "fisher" else kind, groups)
 
     @property
     def log_pvalues(self) -> Floats:
         """The natural logarithms of `pvalues`, finite even where those are below 1e-308."""
-        statistics = hypotheses.coefficient_statistics(self._fitted, self.method._kind, self.bse)
-        return frozen(log_pvalues(statistics))
+        kind = self._fitted.kind(None)
+        return frozen(log_pvalues(hypotheses.coefficient_statistics(self._fitted, kind, self.bse)))
 
     @property
     def pvalues(self) -> Floats:
@@ -187,13 +203,89 @@ class Result(Stored):
         groups: Any = None,
     ) -> HypothesisTest:
         """Test jointly that the chosen coefficients have the given values."""
-        return hypotheses.test_coefficients(self._fitted, params, values, kind, cov, groups)
+        asked = Inference(self._fitted, kind, cov, groups)
+        return hypotheses.test_coefficients(self._fitted, params, values, asked)
 
     def test_terms(
         self, *, kind: str | None = None, cov: str | None = None, groups: Any = None
-    ) -> dict[str, HypothesisTest]:
+    ) -> TermTests:
         """For each term of the formula, or column of X, test that all its coefficients are zero."""
-        return hypotheses.test_terms(self._fitted, kind, cov, groups)
+        return hypotheses.test_terms(self._fitted, Inference(self._fitted, kind, cov, groups))
+
+    def test_nested(
+        self,
+        smaller: Result | str,
+        *,
+        kind: str | None = None,
+        cov: str | None = None,
+        groups: Any = None,
+    ) -> HypothesisTest:
+        """Test a smaller model of the same rows: a result, or a formula in this model's variables.
+
+        It is a set of constraints on this model, whose penalty is kept.
+        """
+        other = smaller._design if isinstance(smaller, Result) else smaller
+        return nested.test_nested(self._fitted, other, Inference(self._fitted, kind, cov, groups))
+
+    # Contrasts and risks
+
+    def contrast(
+        self,
+        weights: Any,
+        value: Any = 0,
+        *,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        cov: str | None = None,
+        groups: Any = None,
+    ) -> Estimates:
+        """Linear combinations of the coefficients, each tested against `value`.
+
+        `weights` is a dict by name, or a vector with the intercept first, or a list of either.
+        The table's `joint` is the test of them all together.
+        """
+        asked = Inference(self._fitted, kind, cov, groups, resampling=True)
+        return contrasts.contrast(self._fitted, weights, value, alpha, asked)
+
+    def pairwise(
+        self,
+        factor: str,
+        adjust: str | None = None,
+        *,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        cov: str | None = None,
+        groups: Any = None,
+    ) -> Estimates:
+        """The log odds ratio of each later level of a factor against each earlier one.
+
+        `adjust` is "holm" or "bonferroni", and applies to the p-values alone.
+        """
+        asked = Inference(self._fitted, kind, cov, groups, resampling=True)
+        return contrasts.pairwise(self._fitted, factor, adjust, alpha, asked)
+
+    def margins(
+        self,
+        variable: str,
+        at: Any = None,
+        compare: str | None = None,
+        over: Any = None,
+        *,
+        offset: Any = None,
+        alpha: float = 0.05,
+        kind: str | None = None,
+        cov: str | None = None,
+        groups: Any = None,
+    ) -> Estimates:
+        """Adjusted risks: the mean prediction with a variable set to each level, or value in `at`.
+
+        `compare="difference"` or `"ratio"` sets each against the first. The mean is over the fitted
+        rows, or over the rows `over`, which may need an `offset` as in `predict`. Firth's method
+        overstates small risks, and FLAC does not.
+        """
+        kind = prediction.risk_kind(self._fitted, kind)
+        asked = Inference(self._fitted, kind, cov, groups, resampling=True)
+        return margins.margins(self._fitted, variable, at, compare, (over, offset), alpha, asked)
 
     # Intervals
 
@@ -222,10 +314,15 @@ class Result(Stored):
         return limits.profile_curve(self._fitted, param, values)
 
     def resample(
-        self, kind: str = "bootstrap", *, n_resamples: int = N_RESAMPLES, seed: int = 0
+        self,
+        kind: str = "bootstrap",
+        *,
+        n_resamples: int = N_RESAMPLES,
+        seed: int = 0,
+        progress: bool | None = None,
     ) -> Resamples:
         """Refit to "bootstrap" resamples of the observations, or leave each out ("jackknife")."""
-        return resampling.resample(self._fitted, kind, n_resamples, seed)
+        return resampling.resample(self._fitted, kind, n_resamples, seed, progress)
 
     # Predictions
 
@@ -246,6 +343,38 @@ class Result(Stored):
         intercept has none, so FLIC has Wald limits only.
         """
         return prediction.prediction_limits(self._fitted, new, alpha, kind, offset)
+
+    # How well it fits
+
+    @property
+    def aic(self) -> float:
+        """From `loglik`, which has no penalty. A ridge counts its effective degrees of freedom."""
+        return goodness.aic(self._fitted)
+
+    @property
+    def bic(self) -> float:
+        """As `aic`, with log(nobs) for each degree of freedom in place of 2."""
+        return goodness.bic(self._fitted)
+
+    def pseudo_r2(self, kind: str = "nagelkerke") -> float:
+        """Also "mcfadden", "cox_snell" or "tjur". The null model is the intercept alone, by ML."""
+        return goodness.pseudo_r2(self._fitted, kind)
+
+    def residuals(self, kind: str = "deviance") -> Floats:
+        """Also "pearson" or "response", for each row used. Weights count as in R's glm."""
+        return diagnostics.residuals(self._fitted, kind)
+
+    def influence(self) -> Table:
+        """For each row used: its position `row` in the data, `hat`, `cooks_distance`, and for each
+        coefficient `dfbeta_<name>`, the one-step estimate of how much the row raises it."""
+        return diagnostics.influence(self._fitted)
+
+    def validate(
+        self, n_resamples: int = 200, seed: int = 0, *, progress: bool | None = None
+    ) -> Table:
+        """The c-index, calibration slope and intercept, and Brier score, corrected for optimism by
+        Harrell's bootstrap."""
+        return validation.validate(self._fitted, n_resamples, seed, progress)
 
     # Tables
 

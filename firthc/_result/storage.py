@@ -15,6 +15,7 @@ from firthc._core.problem import Problem
 from firthc._core.rows import Rows
 from firthc._data.coding import ArrayCoding, Coding, FrameCoding
 from firthc._data.columns import Column
+from firthc._data.containers import is_sparse
 from firthc._data.formula.coding import FormulaCoding
 from firthc._data.formula.context import Context
 from firthc._data.formula.parsing import Factor
@@ -43,19 +44,28 @@ def _fields(record: Any, *without: str) -> State:
     return {name: getattr(record, name) for name in names}
 
 
+def matrix_state(matrix: Any) -> Any:
+    if not is_sparse(matrix):
+        return matrix
+    matrix = matrix.tocsr()
+    return (matrix.data, matrix.indices, matrix.indptr), matrix.shape
+
+
+def restored_matrix(state: Any) -> Any:
+    if not isinstance(state, tuple):
+        return state
+    from scipy.sparse import csr_array
+
+    return csr_array(*state)
+
+
 def _rows_state(rows: Rows) -> State:
-    matrix = rows.compact()
-    if rows.is_sparse:
-        matrix = (matrix.data, matrix.indices, matrix.indptr), matrix.shape
+    matrix = matrix_state(rows.compact())
     return {"matrix": matrix, "y": rows.y, "weights": rows.weights, "offset": rows.offset}
 
 
 def _rows(state: State) -> Rows:
-    if isinstance(state["matrix"], tuple):
-        from scipy.sparse import csr_array
-
-        state = state | {"matrix": csr_array(*state["matrix"])}
-    return Rows.from_matrix(**state)
+    return Rows.from_matrix(**state | {"matrix": restored_matrix(state["matrix"])})
 
 
 def _coding_state(coding: Coding) -> tuple[str, State]:
@@ -78,13 +88,20 @@ def _coding(version: int, name: str, state: State) -> Coding:
     return FormulaCoding(**state)
 
 
+def labels_state(labels: Labels) -> State:
+    return {"coding": _coding_state(labels.coding), "labels": _fields(labels, "coding", "index")}
+
+
+def restored_labels(state: State) -> Labels:
+    return Labels(_coding(state["version"], *state["coding"]), **state["labels"])
+
+
 def stored_state(fitted: Fitted) -> State:
     design, method, estimate = fitted.design, fitted.method, fitted.estimate
     surface, problem, top = estimate.surface, estimate.surface.problem, estimate.surface.top
     return {
         "method": (type(method).__name__, _fields(method)),
-        "coding": _coding_state(design.labels.coding),
-        "labels": _fields(design.labels, "coding", "index"),
+        **labels_state(design.labels),
         "rows": _rows_state(design.rows),
         "merged": design.merged and _fields(design.merged),
         "aliases": design.aliases and _fields(design.aliases),
@@ -103,7 +120,7 @@ def stored_state(fitted: Fitted) -> State:
 
 
 def restored(state: State) -> Fitted:
-    labels = Labels(_coding(state["version"], *state["coding"]), **state["labels"])
+    labels = restored_labels(state)
     merged = state["merged"] and Units(**state["merged"])
     aliases = state.get("aliases") and Aliases(**state["aliases"])
     design = Design(

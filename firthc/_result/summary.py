@@ -9,40 +9,39 @@ from typing import Any
 import numpy as np
 
 from firthc._base.errors import listing, plural
+from firthc._base.layout import Displayed, Layout
 from firthc._base.packing import Stored
 from firthc._base.status import reason
-from firthc._base.table import Table, html_grid, html_lines, text_grid, wrapped
+from firthc._base.table import Table
+from firthc._base.typing import Floats
+from firthc._data.coding import reference_levels
+from firthc._inference.combinations import Inference
 from firthc._inference.covariance import standard_errors
 from firthc._inference.fitted import Fitted
-from firthc._inference.hypotheses import coefficient_statistics, test_coefficients
+from firthc._inference.hypotheses import coefficient_statistics, joint_test
 from firthc._inference.limits import coefficient_limits
 from firthc._inference.pvalues import format_pvalue, log_pvalues
 from firthc._likelihood.design import Design
-
-_INTERVALS = {
-    "profile": "profile likelihood",
-    "wald": "Wald",
-    "bootstrap": "bootstrap percentile",
-    "jackknife": "jackknife",
-}
+from firthc._likelihood.separation import infinite_coefficients
 
 
 @dataclass(frozen=True, repr=False)
-class Summary(Stored):
+class Summary(Stored, Displayed):
     """A table between some lines of text. It prints as text, and shows as HTML in a notebook."""
 
     _above: list[str]
     _header: list[str]
     _cells: list[list[str]]
     _below: list[str]
+    _table: Table | None = None  # the numbers, which format 1 did not keep
 
-    def __repr__(self) -> str:
-        grid = text_grid(self._header, self._cells)
-        return "\n".join([*self._above, "", *grid, "", *wrapped(self._below)])
+    def _layout(self) -> Layout:
+        return Layout(self._above, self._header, self._cells, self._below)
 
-    def _repr_html_(self) -> str:
-        grid = html_grid(self._header, self._cells)
-        return html_lines(self._above) + grid + html_lines(self._below)
+    def to_frame(self, backend: str | None = None) -> Any:
+        """The numbers behind the table, in a "pandas" or "polars" data frame."""
+        texts = zip(["term", *self._header[1:]], zip(*self._cells, strict=True), strict=True)
+        return (Table(dict(texts)) if self._table is None else self._table).to_frame(backend)
 
 
 def number(value: float) -> str:
@@ -60,74 +59,95 @@ def odds(coefficient: float) -> str:
     return f"{ratio:.{decimals}f}"
 
 
-def coefficient_table(
-    fitted: Fitted, alpha: float, kind: str | None, cov: str | None = None, groups: Any = None
+def odds_interval(estimate: float, lower: float, upper: float) -> str:
+    return f"{odds(estimate)} ({odds(lower)} to {odds(upper)})"
+
+
+def tidy(
+    names: list[str],
+    params: Floats,
+    errors: Floats,
+    limits: Floats,
+    statistics: Floats,
+    log_p: Floats,
 ) -> Table:
-    errors = standard_errors(fitted, cov, groups)
-    test_kind = fitted.test_kind(fitted.kind(kind, cov, resampling=True))
-    lower, upper = coefficient_limits(fitted, alpha, kind, None, cov, groups).T
-    statistics = coefficient_statistics(fitted, test_kind, errors)
-    log_p = log_pvalues(statistics)
+    lower, upper = limits.T
     with np.errstate(over="ignore"):
-        ratios = np.exp([fitted.params, lower, upper])
+        ratios = np.exp([params, lower, upper])
     return Table({
-        "term": fitted.names, "estimate": fitted.params, "se": errors, "lower": lower,
-        "upper": upper, "statistic": statistics, "pvalue": np.exp(log_p), "log_pvalue": log_p,
+        "term": names, "estimate": params, "se": errors, "lower": lower, "upper": upper,
+        "statistic": statistics, "pvalue": np.exp(log_p), "log_pvalue": log_p,
         "odds_ratio": ratios[0], "odds_ratio_lower": ratios[1], "odds_ratio_upper": ratios[2],
     })  # fmt: skip
 
 
+def coefficient_table(
+    fitted: Fitted, alpha: float, kind: str | None, cov: str | None = None, groups: Any = None
+) -> Table:
+    asked = Inference(fitted, kind, cov, groups, resampling=True)
+    errors = standard_errors(fitted, cov, groups)
+    limits = coefficient_limits(fitted, alpha, kind, None, cov, groups)
+    statistics = coefficient_statistics(fitted, asked.test_kind, errors)
+    return tidy(fitted.names, fitted.params, errors, limits, statistics, log_pvalues(statistics))
+
+
 def describe_sample(design: Design) -> list[str]:
-    total, events = design.totals()
+    (total, events), labels = design.totals(), design.labels
     counts = f"Rows: {design.n_units:,}"
-    if design.units.weights is not None:
+    if labels.sampled:
+        counts += ", with sampling weights"
+    elif design.units.weights is not None:
         counts += f", weighted to {plural(total, 'observation')}"
     if design.n_dropped:
         counts += f" ({design.n_dropped:,} more dropped for missing values)"
-    return [
-        f"Outcome: {design.labels.outcome} (event: {design.labels.event})",
-        f"{counts}. Events: {events:,.10g} ({100 * events / total:.3g}%).",
+    rate = f"{100 * events / total:.3g}%"
+    if labels.sampled:
+        seen = f"{design.units.y.sum():,.10g} ({rate} when weighted)"
+    else:
+        seen = f"{events:,.10g} ({rate})"
+    return [f"Outcome: {labels.outcome} (event: {labels.event})", f"{counts}. Events: {seen}."]
+
+
+def lay_out(table: Table, alpha: float, above: list[str], below: list[str]) -> Summary:
+    """From the columns that `tidy` gives."""
+    columns = ("term", "estimate", "se", "lower", "upper", "log_pvalue")
+    rows = zip(*(table[name].tolist() for name in columns), strict=True)
+    cells = [
+        [name, number(b), number(se), odds(b), f"{odds(low)} to {odds(high)}", format_pvalue(p)]
+        for name, b, se, low, high, p in rows
     ]
+    interval = f"{100 * (1 - alpha):g}% interval"
+    header = ["", "Estimate", "Std. error", "Odds ratio", interval, "p-value"]
+    return Summary(above, header, cells, below, table)
 
 
 def summarise(
     fitted: Fitted, alpha: float, kind: str | None, cov: str | None, groups: Any
 ) -> Summary:
     table = coefficient_table(fitted, alpha, kind, cov, groups)
-    kind = fitted.kind(kind, cov, resampling=True)
-    columns = ("term", "estimate", "se", "lower", "upper", "log_pvalue")
-    cells = [
-        [
-            name,
-            number(beta),
-            number(se),
-            odds(beta),
-            f"{odds(low)} to {odds(high)}",
-            format_pvalue(p),
-        ]
-        for name, beta, se, low, high, p in zip(*(table[c].tolist() for c in columns), strict=True)
-    ]
-    interval = f"{100 * (1 - alpha):g}% interval"
-    header = ["", "Estimate", "Std. error", "Odds ratio", interval, "p-value"]
+    asked = Inference(fitted, kind, cov, groups, resampling=True)
     above = [fitted.method._title(), *describe_sample(fitted.design)]
-    below = _inference_notes(fitted, kind, cov, groups) + _fit_notes(fitted)
-    return Summary(above, header, cells, below)
+    below = reference_notes(fitted.design) + _inference_notes(fitted, asked) + _fit_notes(fitted)
+    return lay_out(table, alpha, above, below)
 
 
-def _inference_notes(fitted: Fitted, kind: str, cov: str | None, groups: Any) -> list[str]:
-    design, test_kind = fitted.design, fitted.test_kind(kind)
-    tests = "likelihood-ratio" if test_kind == "profile" else "Wald"
-    notes = [f"Intervals: {_INTERVALS[kind]}, for the odds ratio. P-values: {tests} tests."]
-    if test_kind == "profile" and fitted.method._refits_intercept:
-        notes.append(f"The intercept has a Wald {'interval and ' * (kind == 'profile')}test.")
-    if cov in ("augmented", "sandwich"):
-        name = "cluster-robust sandwich" if groups is not None else cov
-        notes.append(f"Standard errors are from the {name} covariance.")
+def reference_notes(design: Design) -> list[str]:
+    references = [f"{name} = {x}" for name, x in reference_levels(design.labels.coding).items()]
+    return [f"Reference level{'s' * (len(references) > 1)}: {', '.join(references)}."] * bool(
+        references
+    )
+
+
+def _inference_notes(fitted: Fitted, asked: Inference) -> list[str]:
+    design, notes = fitted.design, asked.notes(", for the odds ratio")
+    if asked.test_kind == "profile" and fitted.method._refits_intercept:
+        notes.append(f"The intercept has a Wald {'interval and ' * (asked.kind == 'profile')}test.")
+    if design.labels.prevalence:
+        notes.append(f"The intercept is corrected to a prevalence of {design.labels.prevalence:g}.")
     if design.intercept:
         notes.append("The intercept's odds ratio is the odds when every column is zero.")
     if slopes := design.kept[design.intercept :]:
-        overall = test_coefficients(fitted, slopes, 0, test_kind, cov, groups)
-        notes.append(f"Overall test: {overall}.")
+        notes.append(f"Overall test: {joint_test(fitted, slopes, asked)}.")
     return notes
 
 
@@ -135,6 +155,11 @@ def _fit_notes(fitted: Fitted) -> list[str]:
     estimate, notes = fitted.estimate, []
     if fitted.aliased:
         notes.append(f"Dropped as aliased with earlier columns: {listing(fitted.aliased)}.")
+    if infinite := infinite_coefficients(fitted.design):
+        notes.append(
+            f"The data are separated: maximum likelihood would be infinite for {listing(infinite)}."
+            " The size of such an estimate comes from the penalty, so report its interval."
+        )
     notes += [f"AIC chose {name} = {value:.4g}." for name, value in estimate.tuning.items()]
     if estimate.tuning.get("penalty") == math.inf:
         notes.append("With an infinite penalty, every slope is zero.")

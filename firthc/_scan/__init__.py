@@ -9,6 +9,7 @@ import numpy as np
 
 from firthc._base.errors import ConvergenceWarning, check_alpha, plural, warn
 from firthc._base.progress import progress_bar
+from firthc._base.public import public
 from firthc._base.threads import thread_count
 from firthc._base.typing import Floats
 from firthc._data.containers import common_index
@@ -18,6 +19,7 @@ from firthc._scan.job import Job
 from firthc._scan.table import ScanTable, tabulate
 
 
+@public
 def scan(
     exposures: Any,
     outcomes: Any,
@@ -75,6 +77,7 @@ def scan(
     return _table(results, source.names(slice(0, source.count)), job)
 
 
+@public
 def scan_blocks(
     exposures: Any,
     outcomes: Any,

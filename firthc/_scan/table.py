@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from firthc._base.public import public
 from firthc._base.table import Table
 from firthc._base.typing import Floats
 from firthc._core.scan import VERDICTS
@@ -15,6 +16,7 @@ from firthc._inference.pvalues import log_pvalues
 NEGLIGIBLE_STATISTIC = 1e-7
 
 
+@public
 class ScanTable(Table):
     """One row for each pair, exposures varying fastest. Each column is a NumPy array.
 

@@ -52,6 +52,8 @@ class BinaryClassifier(ClassifierMixin, BaseEstimator):
 
     def _read_new(self, X: Any) -> Floats:
         check_is_fitted(self)
+        if np.isnan(self.coef_).any():
+            raise ValueError("The fit did not converge, so it cannot predict.")
         if not has_names(X):
             return validate_data(
                 self, _as_numbers(X), dtype=np.float64, accept_sparse=self._sparse, reset=False
@@ -64,7 +66,12 @@ class BinaryClassifier(ClassifierMixin, BaseEstimator):
 def _as_numbers(X: Any) -> Any:
     """Frames and masked arrays go through firthc's reader, which knows their missing values. The
     checks that follow are scikit-learn's, whose wording its users' code relies on."""
-    return read_matrix(X, parse=True) if is_frame(X) or np.ma.isMaskedArray(X) else X
+    if not (is_frame(X) or np.ma.isMaskedArray(X)):
+        return X
+    try:
+        return read_matrix(X, parse=True)
+    except ValueError as error:
+        raise ValueError(f"firthc could not convert X to numbers: {error}") from None
 
 
 def _as_labels(y: Any) -> Any:

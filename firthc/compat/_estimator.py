@@ -15,6 +15,7 @@ from firthc._inference.combinations import wald_limits
 from firthc._inference.covariance import standard_errors
 from firthc._inference.hypotheses import zero_statistics
 from firthc._inference.pvalues import log_pvalues
+from firthc._methods import Firth
 from firthc._methods.base import check_positive
 from firthc.compat._classifier import BinaryClassifier, check_is_fitted, read_weights
 from firthc.compat._fitting import checked, fit_firth, full_rank_design, intercept_last
@@ -25,8 +26,10 @@ Features = int | str | Sequence[int | str] | None
 class FirthLogisticRegression(BinaryClassifier):
     """Stands in for `firthmodels.FirthLogisticRegression`.
 
-    `penalty_weight` is Firth's tau, and 0 gives maximum likelihood. The options that steer
-    firthmodels' solver are checked and otherwise ignored, so no setting of them costs accuracy.
+    `penalty_weight` is Firth's tau, and 0 gives maximum likelihood. If that is infinite, there is a
+    warning, `converged_` is false, and the infinite coefficients are merely large, as in
+    firthmodels. The options that steer firthmodels' solver are checked and otherwise ignored, so no
+    setting of them costs accuracy.
 
     Attributes
     ----------
@@ -89,12 +92,23 @@ class FirthLogisticRegression(BinaryClassifier):
         self.coef_ = params[: X.shape[1]]
         self.intercept_ = params[-1] if self.fit_intercept else 0.0
         self.loglik_, self.n_iter_ = result.penalized_loglik, result.n_iter
-        self.converged_ = result.converged
+        self.converged_ = result.converged and result.method == Firth(self.penalty_weight)
         self.bse_ = standard_errors(result._fitted, "augmented")[order]
         self.pvalues_ = np.exp(log_pvalues((params / self.bse_) ** 2))
         self.lrt_pvalues_, self.lrt_bse_ = np.full((2, len(params)), np.nan)
         self._limits: dict[float, Floats] = {}
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Under the switch, firthmodels' own pickles come here. They hold their data, so they are
+        fitted again for the sake of tests and limits. What they had computed stays as it was."""
+        if (data := state.get("_fit_data")) is not None:
+            X, y, weights, offset = data
+            columns = X[:, : state["n_features_in_"]]
+            design = full_rank_design(columns, y, state["fit_intercept"], None, weights, offset)
+            state = {name: value for name, value in state.items() if not name.startswith("_")}
+            state |= {"_result": fit_firth(design, state["penalty_weight"]), "_limits": {}}
+        super().__setstate__(state)
 
     def _indices(self, features: Features) -> np.ndarray:
         every = np.arange(len(self.bse_))
@@ -110,10 +124,10 @@ class FirthLogisticRegression(BinaryClassifier):
             raise TypeError(f"A feature is a position or a name, not {feature!r}.")
         if feature == "intercept":
             if not self.fit_intercept:
-                raise ValueError("The model has no intercept.")
+                raise ValueError("Model has no intercept, since fit_intercept is false.")
             return -1
         if not hasattr(self, "feature_names_in_"):
-            raise ValueError("The features have no names. Fit to a data frame, or use positions.")
+            raise ValueError("No feature names available: fit to a data frame, or use positions.")
         if feature not in self.feature_names_in_:
             raise KeyError(f"Unknown feature: {feature!r}")
         return list(self.feature_names_in_).index(feature)
@@ -123,9 +137,10 @@ class FirthLogisticRegression(BinaryClassifier):
         check_is_fitted(self)
         indices = self._indices(features)
         positions = intercept_last(self._result)[indices]
-        statistics = checked(
-            zero_statistics(self._result._fitted, positions), "A likelihood-ratio test"
-        )
+        statistics = np.full(len(positions), np.nan)
+        if self.converged_:
+            statistics = zero_statistics(self._result._fitted, positions)
+        checked(statistics, "A likelihood-ratio test")
         self.lrt_pvalues_[indices] = np.exp(log_pvalues(statistics))
         with np.errstate(divide="ignore", invalid="ignore"):
             errors = abs(self._result.params[positions]) / np.sqrt(statistics)
@@ -150,8 +165,9 @@ class FirthLogisticRegression(BinaryClassifier):
             return wald_limits(self._result.params[order], self.bse_, alpha)
         indices = self._indices(features)
         limits = self._limits.setdefault(alpha, np.full((len(order), 2), np.nan))
-        found = self._result.conf_int(alpha, "profile", order[indices])
-        limits[indices] = checked(found, "A profile limit")
+        if self.converged_:
+            limits[indices] = self._result.conf_int(alpha, "profile", order[indices])
+        checked(limits[indices], "A profile limit")
         return limits.copy()
 
     def decision_function(self, X: Any, offset: Any = None) -> Floats:
@@ -179,6 +195,8 @@ def _read_offset(offset: Any, rows: int) -> Any:
     if offset is None:
         return None
     values = read_column(offset, "offset").numbers(parse=True)
-    if np.ndim(offset) != 1 or len(values) != rows or not np.isfinite(values).all():
-        raise ValueError(f"offset must be a one-dimensional array of {rows} finite numbers.")
+    if np.ndim(offset) != 1 or not np.isfinite(values).all():
+        raise ValueError("offset must be a one-dimensional array of finite numbers.")
+    if len(values) != rows:
+        raise ValueError(f"Length of offset: {len(values):,}, for {rows:,} rows.")
     return values

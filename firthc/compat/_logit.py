@@ -7,8 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from firthc._base.errors import check_choice, require
+from firthc._base.errors import FirthcWarning, check_choice, require, warn
+from firthc._base.packing import pack, unpack
 from firthc._base.typing import Floats
+from firthc._data.containers import as_array, common_index, is_frame, name_of
+from firthc._data.formula.coding import Formula
+from firthc._data.sample import Labels, read_sample
+from firthc._data.tables import Frame, read_matrix
+from firthc._result.storage import VERSION, labels_state, restored_labels
 from firthc._result.summary import Summary, number
 from firthc.compat._estimator import FirthLogisticRegression
 
@@ -16,6 +22,9 @@ from firthc.compat._estimator import FirthLogisticRegression
 class FirthLogit:
     """Stands in for `firthmodels.adapters.statsmodels.FirthLogit`. As in statsmodels, `exog` has
     its own constant column."""
+
+    endog_names = "y"
+    _labels: Labels | None = None  # of a formula
 
     def __init__(
         self,
@@ -30,8 +39,12 @@ class FirthLogit:
             raise NotImplementedError(
                 'Drop the incomplete rows first, or use firthc.fit(missing="drop").'
             )
-        self.endog, self.exog = np.asarray(endog), np.asarray(exog)
-        self.offset = None if offset is None else np.asarray(offset)
+        common_index({"endog": endog, "exog": exog, "offset": offset})
+        self.endog, self.exog = as_array(endog, "endog"), as_array(exog, "exog")
+        if self.exog.dtype == object:
+            self.exog = read_matrix(exog, "exog", parse=True)
+        self.offset = None if offset is None else as_array(offset, "offset")
+        self.endog_names = name_of(endog, "y")
         self.penalty_weight = penalty_weight
         if missing == "raise" and any(np.isnan(each).any() for each in (self.endog, self.exog)):
             raise ValueError("endog or exog contains NaN.")
@@ -44,8 +57,39 @@ class FirthLogit:
     ) -> FirthLogit:
         """As in firthmodels, rows with missing values are dropped. `subset` goes to `data.loc`."""
         rows = data if subset is None else data.loc[subset]
-        outcome, columns = require("formulaic", "formula").model_matrix(formula, rows, context=1)
-        return cls(outcome.iloc[:, 0], columns, **options)
+        event, outcome = None, Formula(formula, Frame(rows), ()).outcome()
+        if outcome.is_factor and outcome.levels():
+            event = outcome.levels()[0]
+            warn(
+                f"As in firthmodels, the first level of {outcome.name!r}, {event!r}, is taken for "
+                "the event. To choose, code it as 0 and 1.",
+                FirthcWarning,
+            )
+        sample = read_sample(formula, rows, event=event, missing="drop")
+        labels, offset = sample.labels, options.pop("offset", None)
+        if offset is not None and labels.used is not None and len(offset) == len(labels.used):
+            common_index({"the data": rows, "offset": offset})
+            offset = as_array(offset, "offset")[labels.used]
+        model = cls(sample.y, _with_constant(sample.matrix, labels), offset=offset, **options)
+        model._labels, model.endog_names, model.exog_names = labels, labels.outcome, labels.names
+        return model
+
+    def _new_rows(self, exog: Any) -> Floats:
+        """A frame is read by name: as the model's own columns, or else through its formula."""
+        frame = Frame(exog) if is_frame(exog) else None
+        if frame and all(str(name) in frame for name in self.exog_names):
+            return frame.numbers(map(str, self.exog_names), parse=True)
+        if frame and self._labels:
+            return _with_constant(self._labels.coding.encode(exog), self._labels)
+        return read_matrix(exog, parse=True) if frame else as_array(exog, "exog").astype(float)
+
+    def __getstate__(self) -> dict[str, Any]:
+        stored = self._labels and pack(labels_state(self._labels) | {"version": VERSION})
+        return vars(self) | {"_labels": stored}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stored = state.get("_labels")
+        vars(self).update(state, _labels=stored and restored_labels(unpack(stored)))
 
     @property
     def nobs(self) -> int:
@@ -77,6 +121,12 @@ class FirthLogit:
         return FirthLogitResults(self, estimator.lrt() if pl else estimator, pl)
 
 
+def _with_constant(matrix: Any, labels: Labels) -> Floats:
+    return np.column_stack(
+        [np.ones((matrix.shape[0], labels.intercept * 1)), as_array(matrix, "X")]
+    )
+
+
 class FirthLogitResults:
     """What `FirthLogit.fit` returns."""
 
@@ -92,6 +142,11 @@ class FirthLogitResults:
         self.df_model = int((model.exog != model.exog[0]).any(axis=0).sum())
         self.df_resid = self.nobs - len(self.params)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """firthmodels' own pickles, which come here under the switch, have only these three."""
+        vars(self).update(vars(FirthLogitResults(state["model"], state["estimator"], state["_pl"])))
+        vars(self).update(state)
+
     def __repr__(self) -> str:
         return f"<FirthLogitResults: nobs={self.nobs}, converged={self.converged}>"
 
@@ -105,7 +160,7 @@ class FirthLogitResults:
     ) -> Floats:
         if exog is None:
             exog, offset = self.model.exog, self.model.offset
-        link = np.asarray(exog, dtype=float) @ self.params + (
+        link = self.model._new_rows(exog) @ self.params + (
             0 if offset is None else np.asarray(offset)
         )
         return link if linear else expit(link)
@@ -157,6 +212,9 @@ class FirthLogitSummary(Summary):
 
     def as_html(self) -> str:
         return self._repr_html_()
+
+    def as_latex(self) -> str:
+        return self.to_latex()
 
 
 _LogitSummary = FirthLogitSummary  # its name in the pickles of commit c1799af

@@ -5,7 +5,7 @@ from firthc.compat._detect_separation import SeparationResult, detect_separation
 from firthc.compat._estimator import FirthLogisticRegression
 from firthc.compat._fitting import StandInConvergenceWarning
 from firthc.compat._logit import FirthLogit, FirthLogitResults, FirthLogitSummary
-from firthc.compat._switch import Installed, install, uninstall
+from firthc.compat._switch import Installed, Switch
 
 __all__ = [
     "FirthLogisticRegression",
@@ -19,5 +19,35 @@ __all__ = [
     "install",
     "uninstall",
 ]
+
+_SWITCH = Switch(
+    "firthmodels",
+    {
+        "firthmodels": (FirthLogisticRegression,),
+        "firthmodels.logistic": (FirthLogisticRegression,),
+        "firthmodels.adapters": (),
+        "firthmodels.adapters.statsmodels": (FirthLogit, FirthLogitResults),
+    },
+    if_absent=dict.fromkeys(
+        ["firthmodels", "firthmodels.separation"], (SeparationResult, detect_separation)
+    ),
+)
+
+
+def install(workers: bool = True) -> Installed:
+    """Make firthmodels' `FirthLogisticRegression`, `FirthLogit` and its results be firthc's.
+
+    This reaches packages imported before the call as well as after it, and leaves Cox models
+    alone. If firthmodels is not installed, it becomes importable, with the names of this module.
+    With `workers`, the switch also reaches Python processes started from now on, through
+    PYTHONPATH. Undo it with `uninstall`, or use it as ``with install(): ...``.
+    """
+    return _SWITCH.install(workers)
+
+
+def uninstall() -> None:
+    """Undo `install`, in this process and for those started from now on."""
+    _SWITCH.uninstall()
+
 
 publish(globals())

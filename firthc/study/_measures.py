@@ -94,9 +94,9 @@ class _Measure:
 
 def _predictions(data: Dataset, results: list[Fitted]) -> tuple[Floats, Floats]:
     targets = Targets.read(data.design, None, None)
-    links = [targets.link(result.estimate) for result in results]
+    links = [targets.link(result) for result in results]
     probabilities = [
-        result.method._probability(link, partial(targets.variance, result.estimate))
+        result.method._probability(link, partial(targets.variance, result.estimate.root))
         for result, link in zip(results, links, strict=True)
     ]
     return np.array(links), np.array(probabilities)

@@ -153,8 +153,8 @@ cdef class Problem:
     def __init__(self, Rows rows not None, double tau=0, *, Rows pseudo=None, twins=None,
                  precision=None):
         cdef int k = rows.data.k
-        if tau and not (pseudo is None and twins is None and precision is None):
-            raise TypeError("Firth's penalty cannot be combined with another")
+        if tau and not (pseudo is None and twins is None):
+            raise TypeError("Firth's penalty cannot be combined with further rows")
         if pseudo is not None and pseudo.data.k != k:
             raise TypeError("the pseudo-rows must have the data's columns")
         self.rows, self.pseudo, self.twins = rows, pseudo, twins
@@ -247,7 +247,7 @@ cdef class Problem:
             return top
         cdef Solver* solver
         cdef int size = self.model.size
-        cdef bint wide = size >= WORTH_FREEZING_Q
+        cdef bint wide = size >= WORTH_FREEZING_Q and not self.model.precision
         cdef cnp.ndarray q = new_vector(self.model.data.n * wide, NULL)
         cdef double* q_data = data_of(q)
         cdef Workspace workspace = self.open_at(&solver, top, threads)

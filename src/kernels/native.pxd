@@ -52,6 +52,8 @@ cdef extern from "system.h" nogil:
 
     ctypedef void (*Task)(void* context, Py_ssize_t index, int thread) noexcept
     void run_tasks(Task task, void* context, Py_ssize_t count, int threads)
+    void enter_blas()
+    void leave_blas()
     double monotonic_seconds()
     void* allocate_aligned(size_t bytes)
     void free_aligned(void* memory)

@@ -15,6 +15,10 @@
 
 enum { CACHE_LINE = 64, PAGE = 4096, HUGE_PAGE = 1 << 21 };
 
+/* The fewest buffers that any build of OpenBLAS has is 50. */
+enum { MAX_BLAS_CALLERS = 48 };
+static int blas_callers;
+
 typedef struct {
     Task task;
     void *context;
@@ -49,6 +53,7 @@ static void join(Thread thread) {
     CloseHandle(thread);
 }
 
+static void pause_briefly(void) { Sleep(1); }
 double monotonic_seconds(void) { return GetTickCount64() * 1e-3; }
 void *allocate_aligned(size_t bytes) { return _aligned_malloc(bytes, CACHE_LINE); }
 void free_aligned(void *memory) { _aligned_free(memory); }
@@ -65,6 +70,13 @@ static int start(Thread *thread, Worker *worker) {
 }
 
 static void join(Thread thread) { pthread_join(thread, NULL); }
+
+static void pause_briefly(void) { nanosleep(&(struct timespec){0, 200000}, NULL); }
+
+static void forget_blas_callers(void) { blas_callers = 0; }
+__attribute__((constructor)) static void watch_forks(void) {
+    pthread_atfork(NULL, NULL, forget_blas_callers);
+}
 
 double monotonic_seconds(void) {
     struct timespec now;
@@ -85,6 +97,15 @@ void *allocate_aligned(size_t bytes) {
 
 void free_aligned(void *memory) { free(memory); }
 #endif
+
+void leave_blas(void) { __atomic_fetch_sub(&blas_callers, 1, __ATOMIC_RELAXED); }
+
+void enter_blas(void) {
+    while (__atomic_fetch_add(&blas_callers, 1, __ATOMIC_RELAXED) >= MAX_BLAS_CALLERS) {
+        leave_blas();
+        pause_briefly();
+    }
+}
 
 void run_tasks(Task task, void *context, ptrdiff_t count, int threads) {
     Queue queue = {task, context, count, 0};

@@ -12,6 +12,11 @@ typedef void (*Task)(void *context, ptrdiff_t index, int thread);
  * The other threads live only for this call, so nothing is left to break in a forked child. */
 void run_tasks(Task task, void *context, ptrdiff_t count, int threads);
 
+/* Around every call to BLAS or LAPACK. OpenBLAS has a fixed number of buffers, and aborts the process
+ * when more threads than that call it at once, so the others wait here. */
+void enter_blas(void);
+void leave_blas(void);
+
 double monotonic_seconds(void);
 
 /* Uninitialised memory that starts on a cache line, or NULL. */

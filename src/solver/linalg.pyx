@@ -8,7 +8,8 @@ from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrmm
 from scipy.linalg.cython_lapack cimport dlauum, dpotrf, dtrtri
 
-from firthc._core.native cimport TILE, usable_kernels
+from firthc._core.blas_integer cimport blas_int
+from firthc._core.native cimport TILE, enter_blas, leave_blas, usable_kernels
 
 import os
 
@@ -49,7 +50,8 @@ use_instruction_set(os.environ.get("FIRTHC_KERNELS") or instruction_sets()[0])
 cdef void wide_cross(const double* left, const double* weights, const double* right, int rows,
                      int k, double* work, double* sums) noexcept nogil:
     """sums += left' diag(weights) right, for tiles. `work` has room for one."""
-    cdef int i, j, stride = TILE
+    cdef int i, j
+    cdef blas_int n = k, count = rows, stride = TILE
     cdef double one = 1
     cdef double[TILE] roots
     cdef bint square = left == right
@@ -61,36 +63,46 @@ cdef void wide_cross(const double* left, const double* weights, const double* ri
         factors = roots
     for j in range(k):
         kernels.exact.multiply(rows, left + j * TILE, factors, work + j * TILE)
+    enter_blas()
     if square:
-        dsyrk("U", "T", &k, &rows, &one, work, &stride, &one, sums, &k)
+        dsyrk("U", "T", &n, &count, &one, work, &stride, &one, sums, &n)
     else:
-        dgemm("T", "N", &k, &k, &rows, &one, <double*>right, &stride, work, &stride, &one, sums, &k)
+        dgemm("T", "N", &n, &n, &count, &one, <double*>right, &stride, work, &stride, &one, sums,
+              &n)
+    leave_blas()
 
 
 cdef void wide_transform(const double* tile, int rows, int k, const double* lower,
                          double* out) noexcept nogil:
     """Row i of `out` is lower x_i. The tiles may be the same."""
-    cdef int stride = TILE
+    cdef blas_int n = k, count = rows, stride = TILE
     cdef double one = 1
     if out != tile:
         copy(tile, k * TILE, out)
-    dtrmm("R", "U", "N", "N", &rows, &k, &one, <double*>lower, &k, out, &stride)
+    enter_blas()
+    dtrmm("R", "U", "N", "N", &count, &n, &one, <double*>lower, &n, out, &stride)
+    leave_blas()
 
 
 cdef void invert_from_root(const double* root, int k, double* out) noexcept nogil:
     """The lower triangle of root' root."""
-    cdef int info = 0
+    cdef blas_int n = k, info = 0
     copy(root, k * k, out)
-    dlauum("U", &k, out, &k, &info)
+    enter_blas()
+    dlauum("U", &n, out, &n, &info)
+    leave_blas()
 
 
 cdef void add_square(const double* matrix, int k, double scale, double* work,
                      double* out) noexcept nogil:
     """out += scale matrix' matrix. `work` has room for two vectors."""
     cdef int j, m
+    cdef blas_int n = k
     cdef double one = 1
     if k > NARROW:
-        dgemm("N", "T", &k, &k, &k, &scale, <double*>matrix, &k, <double*>matrix, &k, &one, out, &k)
+        enter_blas()
+        dgemm("N", "T", &n, &n, &n, &scale, <double*>matrix, &n, <double*>matrix, &n, &one, out, &n)
+        leave_blas()
         return
     for j in range(k):
         for m in range(k):
@@ -103,20 +115,25 @@ cdef bint inverse_root(const double* matrix, int k, double* work, double* root) 
     """Find the lower triangular root with matrix^-1 = root' root, if `matrix` is safely positive
     definite. `work` has room for `factor_work_size` numbers.
     """
-    cdef int j, info = 0
+    cdef int j
+    cdef blas_int n = k, info = 0
     cdef double* floors = work + factor_work_size(k) - k
     for j in range(k):
         floors[j] = PIVOT_FLOOR * abs(matrix[j * k + j])
     if k <= NARROW:
         return kernels.factor(matrix, k, 0, k, floors, work, root) == k
     copy(matrix, k * k, root)
-    dpotrf("U", &k, root, &k, &info)
+    enter_blas()
+    dpotrf("U", &n, root, &n, &info)
+    leave_blas()
     for j in range(k):
         # Some LAPACKs accept a singular matrix, so the pivots are checked here.
         if info or not root[j * k + j] * root[j * k + j] > floors[j]:
             return False
         clear(root + j * k + j + 1, k - j - 1)
-    dtrtri("U", "N", &k, root, &k, &info)
+    enter_blas()
+    dtrtri("U", "N", &n, root, &n, &info)
+    leave_blas()
     return info == 0
 
 

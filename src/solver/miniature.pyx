@@ -101,7 +101,8 @@ cdef bint make_miniature(Miniature* small, Solver* solver, const double* link,
     cdef Py_ssize_t i, count = k
     for i in range(rows.n if small.capacity and rows.tiles else 0):
         count += q[i] > LARGE_Q
-    if not (rows.tiles and count <= min(small.capacity, rows.n // SHRINKAGE)):
+    if solver.model.precision or not (
+            rows.tiles and count <= min(small.capacity, rows.n // SHRINKAGE)):
         return False
     count = keep_rows(small, solver, link, q)
     if has_faint_bulk(small, solver) or not factor_bulk(small, solver, 1e-11):

@@ -5,7 +5,7 @@ from firthc._core.tiles cimport Rows, Tile, dense_rows
 
 # The function to maximise:
 #     l(data) + l(pseudo) + l(twins) + tau log det I - theta' precision theta / 2.
-# Firth's penalty (tau > 0) is never combined with the other three additions.
+# Firth's penalty (tau > 0) is never combined with pseudo-rows or twins, and its I has no precision.
 cdef struct Model:
     Rows data
     Rows pseudo             # further rows; n = 0 for none
@@ -34,7 +34,7 @@ cdef struct Point:
     double noise                # the size of the rounding error in `value`
     double* gradient
     double* information         # minus the Hessian of all but Firth's penalty
-    double* root                # information^-1 = root' root
+    double* root                # information^-1 = root' root; with Firth's penalty, I^-1
     double* penalty_gradient    # Firth's share of the gradient
     double peak                 # the largest x' I^-1 x; zero without Firth's penalty
     double strain               # the largest h q |1 - 2p|, of the rows whose q is large

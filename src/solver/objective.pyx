@@ -150,7 +150,7 @@ cdef double concave_part(const Model* model, const double* coef, Sweeper* sweepe
         for j in range(size):
             gradient[j] = -dot(model.precision + j * size, coef, size)
         value = dot(coef, gradient, size) / 2
-        if information:
+        if information and not model.tau:
             copy(model.precision, size * size, information)
     given.twins, given.wants_information = model.twins, information != NULL
     given.indicator = coef[size - 1]
@@ -209,6 +209,8 @@ cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper, bint ro
     point.noise = ((FLT_EPSILON if rough else 8 * DBL_EPSILON)
                    * (abs(point.value) + size + terms + model.tau * point.inflation))
     point.value += point.penalty
+    if model.tau and model.precision:
+        add_scaled(1, model.precision, size * size, point.information)
     return OK
 
 

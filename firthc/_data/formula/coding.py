@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -102,9 +102,13 @@ class Formula:
                 context[name] = copy.copy(found)
         return context
 
+    @property
+    def outcome_name(self) -> str:
+        return term_name(self._parsed.outcome)
+
     def outcome(self) -> Column:
-        term, rows = self._parsed.outcome, self._frame.n_rows
-        expressions, name = [self._expressions[f] for f in _factors([term])], term_name(term)
+        rows, name = self._frame.n_rows, self.outcome_name
+        expressions = [self._expressions[each] for each in _factors([self._parsed.outcome])]
         columns = self._read(expressions)
         if not columns:
             raise ValueError(f"The outcome {name!r} uses no column of the data.")
@@ -242,6 +246,52 @@ class FormulaCoding:
         self._learnt = _Learnt(expressions, context, state, values, levels)
         return matrix
 
+    def _ready(self) -> _Learnt:
+        if self._learnt is None:
+            self.learn()
+        assert self._learnt is not None
+        return self._learnt
+
+    def sources(self) -> dict[str, list[str]]:
+        """The variables that each factor is made from."""
+        return {each.text: list(each.columns) for each in self._ready().expressions}
+
+    def level_rows(self, factor: str) -> Any:
+        """A row of the matrix for each of a factor's levels, with all else as in the first row."""
+        learnt, count = self._ready(), len(self.levels[factor])
+        values = {text: value.take(np.zeros(count, int)) for text, value in learnt.values.items()}
+        every = Column(factor, np.arange(count), np.zeros(count, bool), learnt.levels[factor], True)
+        values[factor] = replace(values[factor], column=every)
+        with guarded():
+            return self._matrix(values, learnt.levels, count)[0]
+
+    def with_terms(self, names: Collection[str]) -> FormulaCoding:
+        """The coding of some of the terms, which has yet to `learn`."""
+        others = [term for term in self.formula if term != INTERCEPT]
+        chosen = [term for name, term in zip(self.terms, others, strict=True) if name in names]
+        texts = {each.text for each in _factors(chosen)}
+        expressions = [each for each in self._ready().expressions if each.text in texts]
+        used = {name for each in expressions for name in (*each.columns, *each.objects)}
+        return FormulaCoding(
+            [INTERCEPT] * self.has_intercept + chosen,
+            [column for column in self.columns if column.name in used],
+            self.rows,
+            Context({name: x for name, x in self._ready().context.items() if name in used}),
+            [name for name in self.outside if name in used],
+        )
+
+    def part(self, names: Collection[str]) -> FormulaCoding:
+        """As `with_terms`, with nothing to learn, where the terms keep their columns and rows."""
+        part, places = self.with_terms(names), list[int]()
+        for name in filter(names.__contains__, self.terms):
+            part.terms[name] = list(range(len(places), len(places) + len(self.terms[name])))
+            places += self.terms[name]
+        texts = {each.text for each in _factors(part.formula)}
+        part.names = [self.names[j] for j in places]
+        part.levels = {text: found for text, found in self.levels.items() if text in texts}
+        part.fingerprint = None if self.fingerprint is None else self.fingerprint[:, places]
+        return part
+
     def _matrix(
         self, values: Mapping[str, Value], levels: Mapping[str, list[Any]], rows: int
     ) -> tuple[Any, list[str], dict[str, list[int]]]:
@@ -270,10 +320,7 @@ class FormulaCoding:
         return self.encode_columns(trained | {column.name: column for column in columns}, rows)
 
     def encode_columns(self, columns: Mapping[str, Column], rows: int) -> Any:
-        if self._learnt is None:
-            self.learn()
-        learnt, columns = self._learnt, dict(columns)
-        assert learnt is not None
+        learnt, columns = self._ready(), dict(columns)
         for trained in self.columns:
             if not trained.is_factor and columns[trained.name].is_factor:
                 columns[trained.name] = read_column(columns[trained.name].numbers(), trained.name)

@@ -11,7 +11,7 @@ import numpy as np
 
 from firthc._base.errors import listing, require
 from firthc._base.packing import plain
-from firthc._base.typing import Floats, Mask
+from firthc._base.typing import Floats, Integers, Mask
 from firthc._data.columns import Column, check_length
 from firthc._data.containers import index_of
 from firthc._data.formula.expression import Marked
@@ -75,7 +75,7 @@ class Value:
             return self.column.numbers()[:, None]
         return _restricted(self.column, levels or []).values[:, None].astype(float)
 
-    def take(self, rows: slice) -> Value:
+    def take(self, rows: slice | Integers) -> Value:
         if self.column is not None:
             return replace(self, column=self.column.take(rows))
         several = getattr(self.several, "__wrapped__", self.several)

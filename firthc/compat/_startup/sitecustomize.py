@@ -1,7 +1,7 @@
-"""Put firthc in place of firthmodels, as soon as that is imported in this process.
+"""Put firthc in place of some packages, as soon as one is imported in this process.
 
-Python runs this file at start-up only while its folder is on PYTHONPATH, where
-`firthc.compat.firthmodels.install` and `python -m firthc.compat` put it for child processes.
+Python runs this file at start-up only while its folder is on PYTHONPATH, where the stand-ins'
+`install` and `python -m firthc.compat` put it for child processes.
 """
 
 from __future__ import annotations
@@ -10,25 +10,40 @@ import importlib.machinery
 import importlib.util
 import os
 import sys
+from types import ModuleType
 
 
 class _PatchAfterImport:
+    """The finder of one package, and its loader too if it is not installed."""
+
+    def __init__(self, package: str) -> None:
+        self._package, self._waiting = package, True
+
     def find_spec(self, name: str, *_: object) -> importlib.machinery.ModuleSpec | None:
-        if name != "firthmodels":
+        if name != self._package or not self._waiting:
             return None
-        sys.meta_path.remove(self)
-        spec = importlib.util.find_spec(name)
-        if spec is None or spec.loader is None:
-            sys.meta_path.insert(0, self)
-            return spec
+        self._waiting = False
+        try:
+            spec = importlib.util.find_spec(name)
+        finally:
+            self._waiting = True
+        if spec is None or spec.loader is None or spec.origin is None:
+            return importlib.machinery.ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
         run_module = spec.loader.exec_module
 
-        def run_and_patch(module: object) -> None:
-            run_module(module)  # type: ignore[arg-type]
-            importlib.import_module("firthc.compat.firthmodels").install(workers=False)
+        def run_and_patch(module: ModuleType) -> None:
+            run_module(module)
+            self.exec_module(module)
 
         spec.loader.exec_module = run_and_patch  # type: ignore[method-assign]
         return spec
+
+    def create_module(self, spec: object) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        self._waiting = False
+        importlib.import_module(f"firthc.compat.{self._package}").install(workers=False)
 
 
 def _run_the_hidden_sitecustomize() -> None:
@@ -40,5 +55,5 @@ def _run_the_hidden_sitecustomize() -> None:
 
 
 if __name__ == "sitecustomize":
-    sys.meta_path.insert(0, _PatchAfterImport())
+    sys.meta_path[:0] = map(_PatchAfterImport, os.environ.get("FIRTHC_STAND_INS", "").split())
     _run_the_hidden_sitecustomize()

@@ -1,0 +1,63 @@
+"""Several fits in one table, as journals print them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from firthc._base.public import public
+from firthc._base.table import Table
+from firthc._inference.combinations import Inference
+from firthc._result.result import Result
+from firthc._result.summary import Summary, coefficient_table, odds_interval, reference_notes
+
+
+@public
+def side_by_side(results: Mapping[str, Result] | Iterable[Result], alpha: float = 0.05) -> Summary:
+    """A column of odds ratios for each fit, with its default intervals, its size and its AIC.
+
+    A dict gives the columns their names. `to_frame()` has a row for each model and coefficient.
+    """
+    pairs = results.items() if isinstance(results, Mapping) else enumerate(results, 1)
+    named = {name if isinstance(name, str) else f"Model {name}": each for name, each in pairs}
+    if not named or not all(isinstance(each, Result) for each in named.values()):
+        raise ValueError("side_by_side() takes a list or dict of results of firthc.fit.")
+    fits = list(named.values())
+    tables = {name: coefficient_table(each._fitted, alpha, None) for name, each in named.items()}
+    columns = [
+        {
+            term: "aliased" if term in result.aliased else odds_interval(*numbers)
+            for term, *numbers in zip(
+                table.term, table.estimate, table.lower, table.upper, strict=True
+            )
+        }
+        for result, table in zip(fits, tables.values(), strict=True)
+    ]
+    terms = dict.fromkeys(name for each in fits for name in each.names[each._design.intercept :])
+    cells = [[term, *(column.get(term, "") for column in columns)] for term in terms]
+    cells += [
+        ["Observations", *(f"{each.nobs:,.10g}" for each in fits)],
+        ["Events", *(f"{each.n_events:,.6g}" for each in fits)],
+        ["AIC", *("-" if each._fitted.sampled else f"{each.aic:.1f}" for each in fits)],
+    ]
+    long = Table.concat(
+        Table({"model": [name] * len(table)} | table.to_dict()) for name, table in tables.items()
+    )
+    above = [f"Odds ratios with {100 * (1 - alpha):g}% intervals"]
+    return Summary(above, ["", *named], cells, _notes(named), long)
+
+
+def _notes(named: Mapping[str, Result]) -> list[str]:
+    """What holds for only some of the fits begins with their names."""
+    holders: dict[str, list[str]] = {}
+    for name, result in named.items():
+        inference = [x.partition(" P-values")[0] for x in Inference(result._fitted).notes()]
+        own = [f"{result.method._title()}.", *inference, *reference_notes(result._design)]
+        for note in filter(None, [*own, result.method._caveat]):
+            holders.setdefault(note, []).append(name)
+    notes = [f"{', '.join(x)}: " * (len(x) < len(named)) + note for note, x in holders.items()]
+    first, *others = (result._design.units.y for result in named.values())
+    if not all(np.array_equal(first, other) for other in others):
+        notes.append("The models differ in their rows or outcomes, so their AICs do not compare.")
+    return notes

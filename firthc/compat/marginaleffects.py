@@ -1,0 +1,72 @@
+"""A result as a model of the marginaleffects package, whose inference is Wald's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import narwhals
+import numpy as np
+
+from firthc._base.errors import require
+from firthc._base.typing import Floats
+from firthc._data.tables import Frame
+from firthc._inference.prediction import Targets
+from firthc._methods.base import logistic
+from firthc._result.result import Result
+
+__all__ = ["Model"]
+
+_classes: Any = require("marginaleffects.classes", "marginaleffects")
+_polars: Any = require("polars", "marginaleffects")
+
+
+class Model(_classes.ModelAbstract):
+    """Pass `Model(result, data)` to `avg_slopes`, `predictions` and the others.
+
+    `data` is the frame that was fitted. An offset must be one of its columns, named in the fit.
+    marginaleffects knows nothing of the fit's weights: give them again as `wts=`.
+    """
+
+    def __init__(self, result: Result, data: Any) -> None:
+        labels, frame = result._design.labels, Frame(data)
+        if result.method._corrects_predictions:
+            raise ValueError("King and Zeng's predictions need more than the coefficients.")
+        table = narwhals.from_native(_polars.DataFrame(data) if type(data) is dict else data)
+        table = table.to_polars().with_columns(
+            _polars.Series(x.name, x.objects().tolist(), _polars.Enum(x.levels()))
+            for x in frame.columns(labels.coding.variables)
+            if x.is_factor and all(isinstance(label, str) for label in x.levels())
+        )
+        if labels.used is not None and len(table) == len(labels.used):
+            table = table.filter(labels.used)
+        kept = result._design.kept
+        vault = _classes.ModelVault(
+            coef=result.params[kept],
+            coefnames=np.array(result._design.names),
+            formula="1 ~ " + " + ".join(f"`{name}`" for name in labels.coding.variables),
+            variable_names=[labels.outcome, *labels.coding.variables],
+            modeldata=table,
+            package="firthc",
+        )
+        super().__init__(result, vault)
+
+    def get_vcov(self, vcov: Any = True) -> Floats | None:
+        """`vcov` is true, false, or a kind of `Result.cov_params`."""
+        if vcov is False:
+            return None
+        kept = self.model._design.kept
+        return self.model.cov_params("fisher" if vcov is True else vcov)[np.ix_(kept, kept)]
+
+    def get_exog(self, newdata: Any) -> Floats:
+        """The model's columns, and last the offset."""
+        design = self.model._design
+        targets = Targets.read(design, newdata).without_inestimable(design)
+        offset = np.where(np.isnan(targets.link(self.model._fitted)), np.nan, targets.offset)
+        return np.column_stack([targets.matrix() @ design.recipes.T, offset])
+
+    def get_predict(self, params: Floats, newdata: Any) -> Any:
+        rows = newdata if isinstance(newdata, np.ndarray) else self.get_exog(newdata)
+        risks = logistic(rows @ np.append(params, 1))
+        return _polars.DataFrame(
+            {"rowid": np.arange(len(risks), dtype=np.int32), "estimate": risks}
+        )
