@@ -20,6 +20,7 @@ from firthc._methods import Estimate, Method
 # Above the second, the core shares each refit among the threads, which answers Ctrl-C sooner.
 WORTH_THREADS, LONG_REFIT = 1e6, 5e8
 JOBS_PER_THREAD = 8
+DRAWN_AT_ONCE = 2**13
 
 # The outcome and weight of each of a design's rows.
 Resample = tuple[Floats, Floats]
@@ -76,6 +77,18 @@ class Cells:
         rng, total = np.random.default_rng(seed), self.count.sum()
         shares = self.count / total
         return (self._rows(1.0 * rng.multinomial(int(total), shares)) for _ in range(n_resamples))
+
+    def quick_bootstrap(self, n_resamples: int, seed: Any) -> Iterator[Resample]:
+        """As `bootstrap`, with other random numbers: where each row is one observation, it draws
+        the rows themselves, many resamples at a time."""
+        rows = self.design.rows
+        if rows.weights is not None:
+            yield from self.bootstrap(n_resamples, seed)
+            return
+        rng, batch = np.random.default_rng(seed), max(1, DRAWN_AT_ONCE // rows.n)
+        for first in range(0, n_resamples, batch):
+            for drawn in rng.integers(rows.n, size=(min(batch, n_resamples - first), rows.n)):
+                yield rows.y, np.bincount(drawn, minlength=rows.n).astype(float)
 
 
 def _whole(values: Floats) -> bool:

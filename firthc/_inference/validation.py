@@ -13,6 +13,7 @@ from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats
 from firthc._core.problem import Problem
 from firthc._core.rows import Rows
+from firthc._core.vectors import concordance_and_brier
 from firthc._inference.fitted import Fitted
 from firthc._inference.refits import Cells, Resample, refit, refit_each, report_failures, work_of
 from firthc._likelihood.design import Design
@@ -32,44 +33,34 @@ class _Predictions:
     """Those of one model for all the rows, to be scored under any weights."""
 
     def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
-        self.design, rows = design, design.rows.replace(design.rows.y, None, design.rows.offset)
-        link = rows.link(design.for_population(estimate.coef))
+        self.design, rows = design, design.rows
+        self.link = link = rows.link(design.for_population(estimate.coef))
         self.p = method._probability(
             link, lambda: rows.replace(rows.y, None, None).hat(None, estimate.root)
         )
         if method._corrects_predictions:
-            link = logit(self.p.clip(1e-12, 1 - 1e-12))
-        self.order = link.argsort()
-        ordered = link[self.order]
-        self.firsts = np.append(0, (ordered[1:] - ordered[:-1] > TIE).nonzero()[0] + 1)
-        self.centre, self.scale = ordered[len(link) // 2], ordered[-1] - ordered[0]
-        columns = np.ones((len(link), 2))
-        columns[:, 1] = (link - self.centre) / (self.scale or 1)
-        self.line_rows = Rows.from_matrix(columns, rows.y)
+            self.link = link = logit(self.p.clip(1e-12, 1 - 1e-12))
+        self.order = order = link.argsort()
+        low, high = link.item(order[0]), link.item(order[-1])
+        # The calibration line is fitted in a column within [-1, 1].
+        self.centre, self.scale = (low + high) / 2, high - low
+        columns = np.ones((2, len(link)))
+        np.multiply(link - self.centre, 1 / (self.scale or 1), out=columns[1])
+        self.line_rows = Rows.from_matrix(columns.T, rows.y)
 
     def measures(self, y: Floats, weights: Floats | None) -> tuple[float, ...]:
-        events, others = self.design.population_counts(y, weights)
         if self.design.labels.prevalence:
+            events, others = self.design.population_counts(y, weights)
             weights = len(y) * (events + others)
             y = len(y) * events / (weights + (weights == 0))
-        brier = events @ (1 - self.p) ** 2 + others @ self.p**2
-        events, others = events[self.order], others[self.order]
-        if len(self.firsts) < len(y):
-            events, others = (np.add.reduceat(each, self.firsts) for each in (events, others))
-        n_events, beaten = events.sum(), others.cumsum()
-        c_index = events @ (beaten - others / 2) / (n_events * beaten[-1] or np.nan)
-        return c_index, *self._line(y, weights), brier / (n_events + beaten[-1])
-
-    def _line(self, y: Floats, weights: Floats | None) -> tuple[float, float]:
-        """The slope and intercept of the outcome on the linear predictor."""
-        if len(self.firsts) == 1:
-            return np.nan, np.nan
-        problem = Problem(self.line_rows.replace(y, weights, None))
-        top = problem.fit(np.array([self.centre, self.scale]), LINE_ITERATIONS, LINE_TOL, 1)
-        if top.status:
-            return np.nan, np.nan
-        slope = top.coef.item(1) / self.scale
-        return slope, top.coef.item(0) - slope * self.centre
+        c_index, brier = concordance_and_brier(self.order, self.link, self.p, y, weights, TIE)
+        if self.scale > TIE:
+            problem = Problem(self.line_rows.replace(y, weights, None))
+            top = problem.fit(np.array([self.centre, self.scale]), LINE_ITERATIONS, LINE_TOL, 1)
+            if not top.status:
+                slope = top.coef.item(1) / self.scale
+                return c_index, slope, top.coef.item(0) - slope * self.centre, brier
+        return c_index, np.nan, np.nan, brier
 
 
 def validate(fitted: Fitted, n_resamples: int, seed: int, progress: bool | None) -> Table:
@@ -98,19 +89,19 @@ def validate_modeller(
     )
     data = design.rows.y, design.rows.weights
 
-    def optimism(resample: Resample, threads: int) -> Floats | None:
+    def measure_twice(resample: Resample, threads: int) -> tuple[float, ...] | None:
         if (found := model(resample, threads)) is None:
             return None
         predictions = _Predictions(found[0], method, found[1])
-        return np.subtract(predictions.measures(*resample), predictions.measures(*data))
+        return predictions.measures(*resample) + predictions.measures(*data)
 
-    apparent, gaps = np.full(len(MEASURES), np.nan), []
-    resamples = Cells.of(design).bootstrap(count, seed)
+    apparent, pairs = np.full(len(MEASURES), np.nan), []
+    resamples = Cells.of(design).quick_bootstrap(count, seed)
     if fitted.converged:
         apparent[:] = _Predictions(design, method, fitted.estimate).measures(*data)
-        each = refit_each(optimism, resamples, count, work_of(design), fitted.threads, progress)
-        gaps = [gap for gap in each if gap is not None]
-    matrix = np.reshape(gaps, (-1, len(MEASURES)))
+        each = refit_each(measure_twice, resamples, count, work_of(design), fitted.threads, progress)
+        pairs = [pair for pair in each if pair is not None]
+    matrix = np.subtract(*np.reshape(pairs, (-1, 2, len(MEASURES))).swapaxes(0, 1))
     known = np.isfinite(matrix).sum(axis=0)
     mean = np.nansum(matrix, axis=0) / np.where(known > 0, known, np.nan)
     table = Table({
@@ -118,8 +109,8 @@ def validate_modeller(
         "n_failed": count - known,
     })  # fmt: skip
     table._noting(f"The optimism is from {count:,} bootstrap resamples.")
-    table._noting(report_failures(count - len(gaps), count, "bootstrap", "the correction"))
-    if lacking := len(gaps) - known.min():
+    table._noting(report_failures(count - len(pairs), count, "bootstrap", "the correction"))
+    if lacking := len(pairs) - known.min():
         table._noting(
             f"In {lacking:,} resamples the predictions are constant or separate the outcomes, so "
             "some measures do not exist. The correction of those leaves them out."

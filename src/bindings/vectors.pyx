@@ -1,7 +1,7 @@
 """Summaries of one float64 vector, each in far less time than the NumPy calls it stands for."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN
 
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
 from firthc._core.linalg cimport kernels
@@ -70,3 +70,25 @@ def column_moments(columns, weights):
         out[3 * k + j], out[4 * k + j] = max(second - first * mean, 0.0), inside
         data += n
     return result
+
+
+def concordance_and_brier(const Py_ssize_t[::1] order, link, probability, y, weights, double tie):
+    """The c-index and the Brier score. `order` sorts the links, and those within `tie` are tied."""
+    cdef Py_ssize_t i, m, n = len(order)
+    cdef const double* eta = doubles(link, n)
+    cdef const double* p = doubles(probability, n)
+    cdef const double* outcome = doubles(y, n)
+    cdef const double* w = doubles(weights, n)
+    cdef double events = 0, others = 0, tied_events = 0, tied_others = 0, wins = 0, loss = 0
+    cdef double event, other
+    for m in range(n):
+        i = order[m]
+        event = w[i] * outcome[i] if w else outcome[i]
+        other = (w[i] if w else 1) - event
+        loss += event * (1 - p[i]) * (1 - p[i]) + other * p[i] * p[i]
+        tied_events, tied_others = tied_events + event, tied_others + other
+        if m == n - 1 or eta[order[m + 1]] - eta[i] > tie:
+            wins += tied_events * (others + tied_others / 2)
+            events, others = events + tied_events, others + tied_others
+            tied_events = tied_others = 0
+    return wins / (events * others) if events and others else NAN, loss / (events + others)
