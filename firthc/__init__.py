@@ -45,7 +45,9 @@ if TYPE_CHECKING:
     from firthc._analysis.pooling import Pooled, pool
     from firthc._analysis.selection import Selection, select
     from firthc._analysis.side_by_side import side_by_side
-    from firthc._scan import scan, scan_blocks
+    from firthc._scan import scan, scan_blocks, scan_to
+    from firthc._scan.folder import StoredScan
+    from firthc._scan.genotypes.cohort import Genotypes, read_genotypes
     from firthc._scan.table import ScanTable
 
 __all__ = [
@@ -56,10 +58,13 @@ __all__ = [
     "pool",
     "scan",
     "scan_blocks",
+    "scan_to",
+    "read_genotypes",
     "detect_separation",
     "Result",
     "Comparison",
     "Estimates",
+    "Genotypes",
     "HypothesisTest",
     "Pooled",
     "Profile",
@@ -67,6 +72,7 @@ __all__ = [
     "ScanTable",
     "Selection",
     "Separation",
+    "StoredScan",
     "Summary",
     "Table",
     "TermTests",
@@ -99,7 +105,9 @@ _JOBS = {
     "_analysis.pooling": ("pool", "Pooled"),
     "_analysis.selection": ("select", "Selection"),
     "_analysis.side_by_side": ("side_by_side",),
-    "_scan": ("scan", "scan_blocks"),
+    "_scan": ("scan", "scan_blocks", "scan_to"),
+    "_scan.folder": ("StoredScan",),
+    "_scan.genotypes.cohort": ("read_genotypes", "Genotypes"),
     "_scan.table": ("ScanTable",),
 }
 

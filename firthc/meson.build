@@ -2,7 +2,7 @@ caches = []
 foreach folder : [
   '', '_analysis', '_base', '_core', '_data', '_data/formula',
   '_inference', '_likelihood', '_methods', '_result',
-  '_scan', 'compat', 'compat/_startup', 'datasets', 'plot', 'study',
+  '_scan', '_scan/genotypes', 'compat', 'compat/_startup', 'datasets', 'plot', 'study',
 ]
   caches += folder / '__pycache__'
 endforeach

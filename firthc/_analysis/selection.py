@@ -80,7 +80,10 @@ class Selection(Stored, Displayed):
             return found and found[0]
 
         design, terms = self.result._design, list(self._search.coding.terms)
-        resamples, threads = Cells.of(design).quick_bootstrap(count, seed), self._search.settings.threads
+        resamples, threads = (
+            Cells.of(design).quick_bootstrap(count, seed),
+            self._search.settings.threads,
+        )
         each = refit_each(chosen, resamples, count, work_of(design), threads, progress)
         found = [own for own in each if own is not None]
         self.n_failed = count - len(found)

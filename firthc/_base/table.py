@@ -13,7 +13,13 @@ from firthc._base.layout import Displayed, Layout
 from firthc._base.packing import Stored
 
 _ROWS_SHOWN = 30
+_LONGEST_TEXT = 32
 _Table = TypeVar("_Table", bound="Table")
+
+
+def text_array(texts: Sequence[str]) -> np.ndarray:
+    """Of objects if some are long, since an array of text gives every entry the longest's size."""
+    return np.array(texts, object if max(map(len, texts), default=0) > _LONGEST_TEXT else str)
 
 
 class Table(Stored, Displayed):

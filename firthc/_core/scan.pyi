@@ -4,21 +4,33 @@ from firthc._base.typing import Floats, Integers
 from firthc._core.problem import Point
 from firthc._core.rows import Rows
 
+MODES: tuple[str, ...]
 VERDICTS: tuple[str, ...]
+FIELDS: tuple[str, ...]
+
+class Baseline:
+    rows: Rows
+    def __init__(
+        self,
+        rows: Rows,
+        by_row: Floats,
+        top: Point,
+        tau: float,
+        curvature: Floats,
+        flac_shift: Floats | None = None,
+    ) -> None: ...
 
 def scan_exposures(
-    covariates: Rows,
-    top: Point,
-    curvature: Floats,
-    link: Floats,
-    probability: Floats,
     exposures: np.ndarray,
-    used_rows: Integers | None,
-    *,
     missing_value: float,
-    approximate: bool,
-    drop: float,
-    max_iter: int,
-    tolerance: float,
-    threads: int,
+    commonest: Floats,
+    places: Integers | None,
+    y: Floats,
+    min_carriers: float,
+    baseline: Baseline | None = None,
+    mode: str = "score",
+    drop: float = 0,
+    max_iter: int = 0,
+    tolerance: float = 0,
+    threads: int = 1,
 ) -> Floats: ...

@@ -32,11 +32,11 @@ def log_tail(statistic: float, df: int) -> float:
     return float(logsumexp(np.append(terms, log_pvalues(np.full(df % 2, statistic)))))
 
 
-def format_pvalue(log_pvalue: float) -> str:
+def format_pvalue(log_pvalue: float, decimals: int = 1) -> str:
     if not -math.inf < log_pvalue < math.log(1e-4):
         return f"{math.exp(log_pvalue):.4f}"
     exponent = math.floor(log_pvalue / math.log(10))
-    mantissa, carry = f"{math.exp(log_pvalue - exponent * math.log(10)):.1e}".split("e")
+    mantissa, carry = f"{math.exp(log_pvalue - exponent * math.log(10)):.{decimals}e}".split("e")
     return f"{mantissa}e{exponent + int(carry):03d}"
 
 

@@ -99,7 +99,9 @@ def validate_modeller(
     resamples = Cells.of(design).quick_bootstrap(count, seed)
     if fitted.converged:
         apparent[:] = _Predictions(design, method, fitted.estimate).measures(*data)
-        each = refit_each(measure_twice, resamples, count, work_of(design), fitted.threads, progress)
+        each = refit_each(
+            measure_twice, resamples, count, work_of(design), fitted.threads, progress
+        )
         pairs = [pair for pair in each if pair is not None]
     matrix = np.subtract(*np.reshape(pairs, (-1, 2, len(MEASURES))).swapaxes(0, 1))
     known = np.isfinite(matrix).sum(axis=0)

@@ -25,22 +25,22 @@ class Flac(Method):
 
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
         require_both_outcomes(design, "FLAC")
-        return _augmented(FIRTH._estimate(design, _closer(settings), start), design, settings)
+        return augment(FIRTH._estimate(design, closer(settings), start), design, settings)
 
     def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
         if neighbour.memo is None:
             return super()._refit(design, settings, neighbour)
         require_both_outcomes(design, "FLAC")
-        firth = FIRTH._refit(design, _closer(settings), neighbour.memo)
-        return _augmented(firth, design, settings, neighbour.surface.top.coef)
+        firth = FIRTH._refit(design, closer(settings), neighbour.memo)
+        return augment(firth, design, settings, neighbour.surface.top.coef)
 
 
-def _closer(settings: Settings) -> Settings:
+def closer(settings: Settings) -> Settings:
     """For Firth's fit, since an error in its h carries over to the result."""
     return settings._replace(tol=settings.tol / 4)
 
 
-def _augmented(
+def augment(
     firth: Estimate, design: Design, settings: Settings, start: Floats | None = None
 ) -> Estimate:
     # 1. Begin with Firth's estimate, and take the diagonal h of its hat matrix.

@@ -1,22 +1,15 @@
-"""One Firth model for each pair of an exposure and an outcome."""
+"""One model for each pair of an exposure and an outcome."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from firthc._base.errors import ConvergenceWarning, check_alpha, plural, warn
-from firthc._base.progress import progress_bar
 from firthc._base.public import public
-from firthc._base.threads import thread_count
-from firthc._base.typing import Floats
-from firthc._data.containers import common_index
-from firthc._scan.executors import run_blocks
-from firthc._scan.exposures import Exposures
-from firthc._scan.job import Job
-from firthc._scan.table import ScanTable, tabulate
+from firthc._scan.folder import StoredScan, store
+from firthc._scan.plan import Plan
+from firthc._scan.table import ScanTable
 
 
 @public
@@ -25,6 +18,11 @@ def scan(
     outcomes: Any,
     covariates: Any = None,
     *,
+    id: str | None = None,
+    method: str = "firth",
+    offset: Any = None,
+    min_carriers: float = 0,
+    screen: float | None = None,
     approx: bool = False,
     conf_int: bool = False,
     alpha: float = 0.05,
@@ -35,21 +33,33 @@ def scan(
     executor: Any = None,
     progress: bool | None = None,
 ) -> ScanTable:
-    """Fit ``outcome ~ covariates + exposure`` by Firth's method for every pair, and test the
-    exposure by likelihood ratio.
+    """Fit ``outcome ~ covariates + exposure`` for every pair, and test the exposure by likelihood
+    ratio.
 
     A row with a missing value is left out of the models that it affects. A model that cannot be
     fitted gets NaN and a status.
 
     Parameters
     ----------
-    exposures : array, memory map, sparse matrix, data frame, or Dask or Zarr array
+    exposures : genotypes, array, memory map, sparse matrix, data frame, or Dask or Zarr array
         People by exposures. Anything else with `shape` and ``[:, start:stop]`` works too. It is
         read in blocks of columns.
     outcomes : array, sparse matrix or data frame
         One outcome, or people by outcomes; each coded as for `fit`.
     covariates : array or data frame, optional
         Without an intercept, which is always added.
+    id : str, optional
+        A column of the frames, by which their rows are matched, as text, to each other and to the
+        genotypes' samples. Without it, rows are matched by position.
+    method : "firth" or "flac"
+        FLAC's test keeps its level with very few carriers, where Firth's does not.
+    offset : array, data frame or name, optional
+        A value for each person, or for each person and outcome, such as a polygenic prediction on
+        the logit scale. A name is that of a column of the covariates or the outcomes.
+    min_carriers : int
+        A model with fewer carriers gets the status "too_rare".
+    screen : float, optional
+        Take a score test first, and fit only the pairs whose p-value is below this.
     approx : bool
         Hold the covariates' fit as an offset, and fit one coefficient on the adjusted exposure.
     conf_int : bool
@@ -57,8 +67,8 @@ def scan(
     event : optional
         The outcomes' value that is modelled, as for `fit`.
     missing_value : float, optional
-        An exposure value that means missing, as NaN always does. For int8 the default is -127,
-        which bed-reader uses.
+        A value that means missing, as NaN always does. By default it is bed-reader's -127, for
+        exposures that are int8 or allele counts. In an outcome it counts only beside two others.
     block_size : int, optional
         Exposures in a block. By default a few hundred, or a chunked array's chunk.
     n_threads : int, optional
@@ -68,13 +78,11 @@ def scan(
     progress : bool, optional
         Whether to show a bar. By default a long scan does, in a terminal or notebook.
     """
-    source, job = _read(
-        exposures, outcomes, covariates, approx, conf_int, alpha, event, missing_value
-    )
-    results = job.new_results(source.count)
-    for block, found in _run(source, job, 0, block_size, n_threads, executor, progress):
-        results[:, :, block] = found
-    return _table(results, source.names(slice(0, source.count)), job)
+    plan = Plan(**locals())
+    every, results = slice(0, plan.source.count), plan.no_results(plan.source.count)
+    for block, found in plan.run([every]):
+        results[:, block] = found
+    return plan.table(every, results)
 
 
 @public
@@ -84,6 +92,11 @@ def scan_blocks(
     covariates: Any = None,
     *,
     start: int = 0,
+    id: str | None = None,
+    method: str = "firth",
+    offset: Any = None,
+    min_carriers: float = 0,
+    screen: float | None = None,
     approx: bool = False,
     conf_int: bool = False,
     alpha: float = 0.05,
@@ -98,56 +111,24 @@ def scan_blocks(
 
     The exposures before position `stop` are then done, so ``start=stop`` resumes the scan.
     """
-    source, job = _read(
-        exposures, outcomes, covariates, approx, conf_int, alpha, event, missing_value
-    )
-    if not 0 <= start <= source.count:
-        raise ValueError(f"start must lie between 0 and {source.count:,}, not {start!r}.")
-    return (
-        (block.stop, _table(found, source.names(block), job))
-        for block, found in _run(source, job, start, block_size, n_threads, executor, progress)
-    )
+    plan = Plan(**{name: given for name, given in locals().items() if name != "start"})
+    if not 0 <= start <= plan.source.count:
+        raise ValueError(f"start must lie between 0 and {plan.source.count:,}, not {start!r}.")
+    blocks = plan.run([slice(start, plan.source.count)])
+    return ((block.stop, plan.table(block, found)) for block, found in blocks)
 
 
-def _read(
+@public
+def scan_to(
+    folder: str | os.PathLike[str],
     exposures: Any,
     outcomes: Any,
-    covariates: Any,
-    approx: bool,
-    conf_int: bool,
-    alpha: float,
-    event: Any,
-    missing_value: float | None,
-) -> tuple[Exposures, Job]:
-    check_alpha(alpha)
-    common_index({"exposures": exposures, "outcomes": outcomes, "covariates": covariates})
-    source = Exposures(exposures)
-    shape, level = (source.rows, source.count), alpha if conf_int else None
-    return source, Job.read(shape, outcomes, covariates, event, approx, level, missing_value)
+    covariates: Any = None,
+    **options: Any,
+) -> StoredScan:
+    """As `scan`, with its options, but write the table to a folder as it goes, in Parquet parts.
 
-
-def _run(
-    source: Exposures,
-    job: Job,
-    start: int,
-    block_size: int | None,
-    n_threads: int | None,
-    executor: Any,
-    progress: bool | None,
-) -> Iterator[tuple[slice, Floats]]:
-    blocks = source.blocks(start, block_size)
-    threads = 1 if executor is not None and n_threads is None else thread_count(n_threads)
-    outcomes = len(job.outcomes)
-    with progress_bar((source.count - start) * outcomes, "models", progress) as bar:
-        done = run_blocks(job, map(source.piece, blocks), threads, executor, bar.update)
-        yield from zip(blocks, done, strict=True)
-
-
-def _table(results: Floats, exposures: np.ndarray, job: Job) -> ScanTable:
-    table = tabulate(results, exposures, job.outcome_names)
-    if failed := len(table.where(status="not_converged")):
-        warn(
-            f"{plural(failed, 'model')} did not converge; see the status column.",
-            ConvergenceWarning,
-        )
-    return table
+    After a kill, the same call does what is left. The threads, executor and block size may differ,
+    but a folder that holds another scan is refused.
+    """
+    return store(folder, Plan(exposures, outcomes, covariates, **options))

@@ -1,70 +1,76 @@
-"""Run a scan's blocks here, on a concurrent.futures executor, or on a Dask cluster."""
+"""Run a scan's tasks here, on a concurrent.futures executor, or on a Dask cluster."""
 
 from __future__ import annotations
 
+import os
+import pickle
 import sys
 import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
-from typing import Any
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 from firthc._base.errors import FirthcWarning, warn
 from firthc._base.threads import available_threads
-from firthc._base.typing import Floats
 from firthc._data.containers import is_dask
-from firthc._scan.exposures import load
-from firthc._scan.job import Job
+from firthc._scan.job import Found, Job
 
-# Blocks in flight for each worker: enough to keep it busy, and no more, to bound the memory.
-BLOCKS_AHEAD = 3
+# Tasks in flight for each worker: enough to keep it busy, and no more, to bound the memory.
+TASKS_AHEAD = 3
 # A worker process keeps this many scans' jobs.
 JOBS_KEPT = 2
 
 _own_jobs: dict[str, Job] = {}
 _received_jobs: deque[tuple[str, Job]] = deque(maxlen=JOBS_KEPT)
+_token = uuid.uuid4().hex
 
 
-def run_blocks(
-    job: Job, pieces: Iterator[Any], threads: int, executor: Any, advance: Callable[[int], Any]
-) -> Iterator[Floats]:
-    """Each piece's results, in order."""
-    if executor is None:
-        yield from (job.run(load(piece), threads, advance) for piece in pieces)
-        return
+class Task(NamedTuple):
+    piece: Any
+    outcomes: range
+
+
+def count_workers(executor: Any) -> int:
     distributed = sys.modules.get("distributed")
     if distributed and isinstance(executor, distributed.Client):
-        runner: _Cluster | _Pool = _Cluster(executor, job, threads)
-    elif isinstance(executor, Executor):
-        runner = _Pool(executor, job, threads)
-    else:
-        raise ValueError(
-            "executor must be a distributed.Client or a concurrent.futures.Executor, "
-            f"not {executor!r}."
-        )
-    pending: deque[tuple[Any, Any]] = deque()
+        return max(1, sum(executor.nthreads().values()))
+    if isinstance(executor, Executor):
+        return getattr(executor, "_max_workers", None) or available_threads()
+    raise ValueError(
+        f"executor must be a distributed.Client or a concurrent.futures.Executor, not {executor!r}."
+    )
+
+
+def run_tasks(
+    job: Job, tasks: Iterator[Task], threads: int, executor: Any, advance: Callable[[int], Any]
+) -> Iterator[Found]:
+    """Each task's results, in order."""
+    if executor is None:
+        yield from (job.run(*task, threads, advance) for task in tasks)
+        return
+    runner = (_Pool if isinstance(executor, Executor) else _Cluster)(executor, job, threads)
+    pending: deque[tuple[Any, Task]] = deque()
     try:
         while True:
-            while (
-                len(pending) < BLOCKS_AHEAD * runner.workers()
-                and (piece := next(pieces, None)) is not None
-            ):
-                pending.append((runner.submit(piece), piece))
+            room = TASKS_AHEAD * count_workers(executor)
+            while len(pending) < room and (task := next(tasks, None)) is not None:
+                pending.append((runner.submit(task), task))
             if not pending:
                 return
-            results = runner.result(*pending[0])
+            found = runner.result(*pending[0])
             pending.popleft()
-            advance(results[0].size)
-            yield results
+            advance(found.results[..., 0].size)
+            yield found
     finally:
         for future, _ in pending:
             future.cancel()
         runner.close()
 
 
-def fit_block(job: Job, piece: Any, threads: int) -> Floats:
-    return job.run(load(piece), threads)
+def run_task(job: Job, piece: Any, outcomes: range, threads: int) -> Found:
+    return job.run(piece, outcomes, threads)
 
 
 def hold_job(job: Job) -> Job:
@@ -73,7 +79,7 @@ def hold_job(job: Job) -> Job:
 
 class _Cluster:
     """The job is a task's result, so each worker fetches it once and Dask can restore it if the
-    workers that hold it die. A Dask array's block is a task too, so workers do the reading."""
+    workers that hold it die. A Dask array's span is a task too, so workers do the reading."""
 
     def __init__(self, client: Any, job: Job, threads: int) -> None:
         self.client, self.threads = client, threads
@@ -81,51 +87,52 @@ class _Cluster:
             warnings.filterwarnings("ignore", "Sending large graph")
             self.job = client.submit(hold_job, job, pure=False)
 
-    def workers(self) -> int:
-        return max(1, sum(self.client.nthreads().values()))
+    def submit(self, task: Task) -> Any:
+        piece = self.client.compute(task.piece) if is_dask(task.piece) else task.piece
+        return self.client.submit(
+            run_task, self.job, piece, task.outcomes, self.threads, pure=False
+        )
 
-    def submit(self, piece: Any) -> Any:
-        piece = self.client.compute(piece) if is_dask(piece) else piece
-        return self.client.submit(fit_block, self.job, piece, self.threads, pure=False)
-
-    def result(self, future: Any, piece: Any) -> Floats:
+    def result(self, future: Any, task: Task) -> Found:
         return future.result()
 
     def close(self) -> None:
         self.job.release()
 
 
-def _fit_if_known(key: str, job: Job | None, piece: Any, threads: int) -> Floats | None:
-    """None if this worker has yet to be sent the job."""
+def _run_if_known(
+    key: str, job: bytes | None, task: Task, threads: int
+) -> tuple[Any, Found] | None:
+    """Which process this is, and the results. None if it has yet to be sent the job."""
     known = _own_jobs.get(key) or dict(_received_jobs).get(key)
     if known is None and job is not None:
-        _received_jobs.append((key, known := job))
-    return None if known is None else fit_block(known, piece, threads)
+        _received_jobs.append((key, known := pickle.loads(job)))
+    return None if known is None else ((_token, os.getpid()), known.run(*task, threads))
 
 
 class _Pool:
-    """Tasks name their job, which is sent along only after a worker says that it lacks it."""
+    """Tasks carry the job until every worker has answered, and from then on only its name."""
 
     def __init__(self, executor: Executor, job: Job, threads: int) -> None:
         self.executor, self.job, self.threads = executor, job, threads
-        self.key, self.broken = uuid.uuid4().hex, False
+        self.key, self.broken, self.answered = uuid.uuid4().hex, False, set[Any]()
+        self.packed = None if isinstance(executor, ThreadPoolExecutor) else pickle.dumps(job)
         _own_jobs[self.key] = job  # where threads and forked processes find it
 
-    def workers(self) -> int:
-        return getattr(self.executor, "_max_workers", available_threads())
-
-    def submit(self, piece: Any, job: Job | None = None) -> Future[Any]:
+    def submit(self, task: Task) -> Future[Any]:
+        job = self.packed if len(self.answered) < count_workers(self.executor) else None
         try:
-            return self.executor.submit(_fit_if_known, self.key, job, piece, self.threads)
+            return self.executor.submit(_run_if_known, self.key, job, task, self.threads)
         except BrokenExecutor as error:
             failed: Future[Any] = Future()
             failed.set_exception(error)
             return failed
 
-    def result(self, future: Future[Any], piece: Any) -> Floats:
+    def result(self, future: Future[Any], task: Task) -> Found:
         try:
-            results = future.result()
-            return self.submit(piece, self.job).result() if results is None else results
+            if (answer := future.result()) is None:  # the pool replaces its workers
+                self.answered.clear()
+                answer = self.submit(task).result()
         except BrokenExecutor:
             if not self.broken:
                 warn(
@@ -133,7 +140,9 @@ class _Pool:
                     FirthcWarning,
                 )
             self.broken = True
-            return fit_block(self.job, piece, available_threads())
+            return self.job.run(*task, available_threads())
+        self.answered.add(answer[0])
+        return answer[1]
 
     def close(self) -> None:
         del _own_jobs[self.key]

@@ -1,20 +1,31 @@
-"""Cut any matrix of exposures into blocks of columns, without reading more than a block."""
+"""Cut any matrix of exposures into spans of columns, without reading more than one."""
 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from firthc._base.threads import positive_integer
 from firthc._data.containers import as_array, is_dask, is_sparse
 from firthc._data.tables import Frame, has_names, read_compact
+from firthc._scan.genotypes.cohort import Genotypes
+from firthc._scan.genotypes.source import MISSING
 
-# A block has up to this many exposures and, down to the least number, this many entries. A chunked
-# array's blocks are its chunks, unless those are far larger.
-MOST_COLUMNS, LEAST_COLUMNS, BLOCK_ENTRIES, CHUNK_ENTRIES = 256, 16, 2**23, 2**28
+# A block has up to this many exposures and, down to the least number, this many entries.
+MOST_COLUMNS, LEAST_COLUMNS, BLOCK_ENTRIES = 256, 16, 2**23
+# A chunked array is read a column of chunks at a time, unless that has more bytes than this.
+CHUNK_BYTES = 2**31
+
+
+def block_width(rows: int) -> int:
+    return min(MOST_COLUMNS, max(LEAST_COLUMNS, BLOCK_ENTRIES // rows))
+
+
+def cut(span: slice, width: int) -> Iterator[slice]:
+    return (slice(j, min(j + width, span.stop)) for j in range(span.start, span.stop, width))
 
 
 @dataclass
@@ -25,57 +36,82 @@ class StoredColumns:
     columns: slice
 
 
-def load(piece: Any) -> np.ndarray:
-    """A piece as a matrix of a type that the core reads."""
+def fetch(piece: Any) -> Any:
+    """A piece, in memory. Its columns are `piece[:, some]`, unless it is a dict of them."""
     if isinstance(piece, StoredColumns):
-        piece = piece.array[:, piece.columns]
-    return read_compact(piece, "exposures")
+        stored, columns = piece.array, piece.columns
+        piece = stored._read(columns) if isinstance(stored, Genotypes) else stored[:, columns]
+    return piece.compute() if is_dask(piece) else piece
+
+
+def each_block(piece: Any, missing_value: float | None) -> Iterator[np.ndarray]:
+    """A piece as matrices of a type that the core reads. Unless another code is given, -127 is
+    missing in int8, whatever holds it."""
+    piece = fetch(piece)
+    if isinstance(piece, dict) and not is_sparse(piece):
+        kinds = [str(getattr(x, "dtype", getattr(x, "type", ""))).lower() for x in piece.values()]
+        small = [kind.partition("[")[0] == "int8" for kind in kinds]
+        yield _without_code(read_compact(piece, "exposures"), small, missing_value)
+        return
+    piece = piece if hasattr(piece, "dtype") else read_compact(piece, "exposures")
+    for some in cut(slice(0, piece.shape[1]), 2 * block_width(piece.shape[0])):
+        block = read_compact(piece[:, some], "exposures")
+        yield _without_code(block, piece.dtype == np.int8, missing_value)
+
+
+def _without_code(block: np.ndarray, were_int8: Any, missing_value: float | None) -> np.ndarray:
+    if block.dtype == np.int8 or missing_value is not None or not np.any(were_int8):
+        return block
+    return np.where((block == MISSING) & were_int8, np.nan, block)
 
 
 class Exposures:
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, without: tuple[str, ...] = ()) -> None:
+        """`without` names a frame's columns that are not exposures."""
         self._names: list[str] | None = None
         if has_names(data):
-            self._data: Any = Frame(data, "exposure")
-            self._names = self._data.names
-            shape = (self._data.n_rows, len(self._data.names))
+            self.data: Any = Frame(data, "exposure")
+            self._names = [name for name in self.data.names if name not in without]
+            shape = (self.data.n_rows, len(self._names))
         else:
             data = data if hasattr(data, "shape") else as_array(data, "exposures")
             if len(data.shape) == 1:
-                data = as_array(data if is_sparse(data) else data[:], "exposures")[:, None]
-            self._data, shape = data.tocsc() if is_sparse(data) else data, data.shape
+                whole = data if is_sparse(data) else fetch(data[:])
+                data = (whole if np.ma.isMA(whole) else as_array(whole, "exposures"))[:, None]
+            self.data, shape = data.tocsc() if is_sparse(data) else data, data.shape
         if len(shape) != 2 or not (shape[0] > 0 and shape[1] >= 0):
             raise ValueError(f"exposures must be a matrix of people by exposures, not {shape}.")
         self.rows, self.count = map(int, shape)
+        self.are_genotypes = isinstance(data, Genotypes)
+        self.is_chunked = bool(self._names is None and getattr(data, "chunks", None))
 
-    def names(self, block: slice) -> np.ndarray:
+    def describe(self, block: slice) -> dict[str, np.ndarray]:
+        """The `name` of each, and what else is known."""
+        if self.are_genotypes:
+            return self.data._describe(block)
         if self._names is None:
-            return np.arange(block.start, block.stop)
-        return np.array(self._names[block], dtype=str)
+            return {"name": np.arange(block.start, block.stop)}
+        return {"name": np.array(self._names[block], dtype=str)}
 
-    def blocks(self, start: int, size: int | None) -> list[slice]:
-        if size is not None:
-            edges = list(range(start, self.count, positive_integer(size, "block_size")))
-        else:
-            size = min(MOST_COLUMNS, max(LEAST_COLUMNS, BLOCK_ENTRIES // self.rows))
-            edges = [start]
-            for edge in self._chunk_edges() or range(0, self.count, size):
-                if edge >= edges[-1] + size // 2 and edge < self.count:
-                    edges.append(edge)
-        pairs = itertools.pairwise([*edges, self.count])
-        return [slice(first, stop) for first, stop in pairs if first < stop]
+    def spans(self, wanted: slice, width: int) -> Iterator[slice]:
+        """Of about that width, but a chunked array's are whole chunks, so each is read once."""
+        if not self.is_chunked:
+            yield from cut(wanted, width)
+            return
+        chunks, start = self.data.chunks[1], wanted.start
+        edges = itertools.accumulate(chunks if is_dask(self.data) else itertools.repeat(chunks))
+        widest = max(width, CHUNK_BYTES // (self.rows * np.dtype(self.data.dtype).itemsize))
+        for edge in edges:
+            if edge >= wanted.stop or edge > start + width // 2:
+                yield from cut(slice(start, min(edge, wanted.stop)), widest)
+                start = edge
+            if edge >= wanted.stop:
+                return
 
-    def _chunk_edges(self) -> list[int]:
-        chunks = getattr(self._data, "chunks", None)
-        if not chunks:
-            return []
-        widths = chunks[1] if is_dask(self._data) else [chunks[1]] * (self.count // chunks[1] + 1)
-        return list(itertools.accumulate(widths)) if max(widths) * self.rows < CHUNK_ENTRIES else []
-
-    def piece(self, block: slice) -> Any:
-        """What `load` needs for one block. A lazy array stays lazy."""
+    def piece(self, span: slice) -> Any:
+        """What `each_block` needs. A lazy array stays lazy."""
         if self._names is not None:
-            return {name: self._data.raw(name) for name in self._names[block]}
-        if isinstance(self._data, np.ndarray) or is_sparse(self._data) or is_dask(self._data):
-            return self._data[:, block]
-        return StoredColumns(self._data, block)
+            return {name: self.data.raw(name) for name in self._names[span]}
+        if isinstance(self.data, np.ndarray) or is_sparse(self.data) or is_dask(self.data):
+            return self.data[:, span]
+        return StoredColumns(self.data, span)

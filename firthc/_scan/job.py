@@ -1,205 +1,180 @@
-"""All of a scan but its exposures, and the fitting of one block of those."""
+"""All of a scan but its exposures, and the fitting of some of those."""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
-from firthc._base.errors import AliasedError
-from firthc._base.settings import MAX_ITER, TOL, Settings
+from firthc._base.settings import MAX_ITER, TOL
 from firthc._base.threads import threaded_map
 from firthc._base.typing import Floats, Integers
-from firthc._core.problem import Point, Problem
-from firthc._core.rows import Rows, prepare
-from firthc._core.scan import VERDICTS, scan_exposures
-from firthc._data.sample import read_covariates
-from firthc._likelihood.design import build_design
-from firthc._likelihood.surface import Surface
-from firthc._methods.base import logistic
-from firthc._scan.direct import TAU, DirectModel
-from firthc._scan.outcomes import read_outcomes, unpack
-from firthc._scan.table import failure
+from firthc._core.scan import FIELDS, VERDICTS, scan_exposures
+from firthc._scan.baseline import Covariates, Fit
+from firthc._scan.block import Block
+from firthc._scan.direct import DirectModel
+from firthc._scan.exposures import each_block
+from firthc._scan.options import Options
+from firthc._scan.outcomes import unpack
+from firthc._scan.table import ANSWER, STATISTIC, failure
 
-FIELDS = 8  # n, events, beta, se, statistic, lower, upper, verdict
 NEEDS_OWN_DESIGN = VERDICTS.index("needs_own_design")
-BED_READER_MISSING = -127
 # With fewer exposures than this for each thread, the threads share out the outcomes instead.
 EXPOSURES_PER_THREAD = 8
-# Up to this many exposures, a fit of the covariates alone costs more passes than it saves.
-FEW_EXPOSURES = 3
-# In exact mode the covariates' fit is only a start.
-START_TOL = 1e-3
 
 
-@dataclass
-class _Baseline:
-    """One outcome's fit on the covariates."""
+class Found(NamedTuple):
+    results: Floats  # outcomes by exposures by the core's fields
+    codes: set[float]  # values among the exposures that look like codes for missing ones
 
-    top: Point
-    curvature: Floats
+
+class _Outcome(NamedTuple):
+    """On the rows where it and its offset are known."""
+
+    number: int
+    y: Floats
+    offset: Floats | None
+    known: np.ndarray | None  # those rows, among the job's; None for all
+    rows: Integers | None  # the same, among the exposures'
+    places: Integers | None  # the inverse of that
 
 
 @dataclass(eq=False, repr=False)
 class Job:
-    covariates: Floats  # on the rows where they are complete
-    complete: Integers | None  # those rows; None for all
-    outcomes: list[np.ndarray]  # packed, on the same rows
-    outcome_names: np.ndarray
-    approx: bool
+    covariates: Floats  # on the rows that are matched and complete
+    rows: Integers | None  # those, among the exposures'; None for all
+    outcomes: list[np.ndarray | None]  # packed, on the same rows; None if unreadable
+    offsets: list[Floats]  # none, one for all the outcomes, or one for each
+    options: Options
     direct: bool  # whether to fit each model as `fit` does, rather than from a baseline
-    alpha: float | None  # None for no limits
-    missing_value: float | None
-    _baselines: dict[int, _Baseline] = field(default_factory=dict)
-
-    @classmethod
-    def read(
-        cls,
-        shape: tuple[int, int],
-        outcomes: Any,
-        covariates: Any,
-        event: Any,
-        approx: bool,
-        alpha: float | None,
-        missing_value: float | None,
-    ) -> Job:
-        rows, direct = shape[0], shape[1] <= FEW_EXPOSURES and not approx
-        sample = read_covariates(covariates, rows)
-        try:
-            build_design(sample, "raise", 1)
-        except AliasedError as error:
-            raise AliasedError(error.cause, "Remove them from the covariates.") from None
-        used = sample.labels.used
-        complete = None if used is None or used.all() else np.flatnonzero(used)
-        packed, names = read_outcomes(outcomes, rows, complete, event)
-        return cls(
-            sample.matrix, complete, packed, names, bool(approx), direct, alpha, missing_value
-        )
 
     def __post_init__(self) -> None:
         # Dask hands over arrays at any address, and the core reads only aligned ones.
-        self.covariates = np.require(self.covariates, requirements="A")
-        self.outcomes = [np.require(outcome, requirements="A") for outcome in self.outcomes]
-        if self.complete is not None:
-            self.complete = np.require(self.complete, requirements="A")
+        def aligned(array: Any) -> Any:
+            return None if array is None else np.require(array, requirements="A")
+
+        self.covariates, self.rows = aligned(self.covariates), aligned(self.rows)
+        self.outcomes, self.offsets = (list(map(aligned, x)) for x in (self.outcomes, self.offsets))
+        self._fits: dict[tuple[int, str], Fit | None] = {}
+        self._prepared = functools.lru_cache(4)(functools.partial(_prepare, self.covariates))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        data = self.covariates, self.complete, self.outcomes, self.outcome_names
-        return Job, (*data, self.approx, self.direct, self.alpha, self.missing_value)
+        return Job, tuple(getattr(self, field.name) for field in fields(self))
 
-    def new_results(self, exposures: int) -> Floats:
-        return np.empty((FIELDS, len(self.outcomes), exposures))
+    def run(
+        self, piece: Any, outcomes: range, threads: int, advance: Callable[[int], Any] = int
+    ) -> Found:
+        """`advance` is told of the models as they are done."""
+        parts, codes, given = [], set[float](), self.options.missing_value
+        for values in each_block(piece, given):
+            block = Block.examine(values, given, self.rows, codes)
+            parts.append(self._run_block(block, outcomes, threads, advance))
+        return Found(np.concatenate(parts, axis=1), codes)
 
-    def run(self, block: np.ndarray, threads: int, advance: Callable[[int], Any] = int) -> Floats:
-        """Fields by outcomes by exposures. `advance` is told of the models as they are done."""
-        results, outcomes = self.new_results(block.shape[1]), range(len(self.outcomes))
-        by_outcome = block.shape[1] < EXPOSURES_PER_THREAD * threads and threads <= len(outcomes)
+    def _run_block(
+        self, block: Block, outcomes: range, threads: int, advance: Callable[[int], Any]
+    ) -> Floats:
+        people, count = block.values.shape
+        by_outcome = count < EXPOSURES_PER_THREAD * threads and threads <= len(outcomes)
         outer, inner = (threads, 1) if by_outcome else (1, threads)
-        if self.direct:
-            columns = range(block.shape[1])
-            exposures = [self._exposure(block, j, self.complete) for j in columns]
-            models = [DirectModel(self.covariates, each, self.alpha) for each in exposures]
+        shared = functools.cache(functools.partial(self._direct_model, block))
 
-        def run_outcome(outcome: int) -> Floats:
-            y = unpack(self.outcomes[outcome])
-            if self.direct:
-                return np.array([model.fit(y) for model in models])
-            return self._from_baseline(outcome, y, block, inner)
+        def run_outcome(number: int) -> Floats:
+            if (outcome := self._outcome(number, people)) is None:
+                unreadable = [0, 0, 0, 0, math.nan, *failure("unreadable_outcome")]
+                return np.tile(unreadable, (count, 1))
+            if self.options.screen is None:
+                return self._penalised(block, outcome, inner, shared if self.direct else None)
+            results = self._from_baseline(block, outcome, "score", inner)
+            hits = np.flatnonzero(results[:, STATISTIC] > chdtri(1, self.options.screen))
+            if len(hits):
+                results[hits] = self._penalised(block.take(hits), outcome, inner, None)
+            return results
 
-        for outcome, rows in enumerate(threaded_map(run_outcome, outcomes, outer)):
-            results[:, outcome] = rows.T
-            advance(len(rows))
+        results = np.empty((len(outcomes), count, len(FIELDS)))
+        for out, found in zip(results, threaded_map(run_outcome, outcomes, outer), strict=True):
+            out[:] = found
+            advance(count)
         return results
 
-    def _missing_value(self, block: np.ndarray) -> float:
-        if self.missing_value is None:
-            return BED_READER_MISSING if block.dtype == np.int8 else math.nan
-        return float(
-            np.float32(self.missing_value) if block.dtype == np.float32 else self.missing_value
+    def _outcome(self, number: int, people: int) -> _Outcome | None:
+        if (packed := self.outcomes[number]) is None:
+            return None
+        y, rows, places = unpack(packed), self.rows, None
+        offset = self.offsets[number % len(self.offsets)] if self.offsets else None
+        known: Any = np.isfinite(y if offset is None else y + offset)
+        if known.all():
+            known = None
+        else:
+            rows = np.flatnonzero(known) if rows is None else rows[known]
+            y, offset = y[known], None if offset is None else offset[known]
+        if rows is not None:
+            places = np.full(people, -1, np.intp)
+            places[rows] = np.arange(len(rows))
+        return _Outcome(number, y, offset, known, rows, places)
+
+    def _direct_model(self, block: Block, j: int) -> DirectModel:
+        return DirectModel(self.covariates, block.column(j, self.rows), self.options)
+
+    def _penalised(
+        self, block: Block, outcome: _Outcome, threads: int, shared: Callable | None
+    ) -> Floats:
+        """`shared` gives each exposure's `DirectModel`, if all are to be fitted by those."""
+        if self.options.approx:
+            return self._from_baseline(block, outcome, "approximate", threads)
+        results = self._core(block, outcome, None if shared else self.options.method, threads)
+        model = shared or functools.partial(self._direct_model, block)
+        return _complete(
+            results, lambda j: model(j).fit(outcome.y, outcome.offset, outcome.known), threads
         )
 
-    def _exposure(self, block: np.ndarray, j: int, rows: Integers | None) -> Floats:
-        """One column, with NaN where it is missing."""
-        values = block[slice(None) if rows is None else rows, j].astype(float)
-        return np.where(values == self._missing_value(block), np.nan, values)
-
-    def _from_baseline(self, outcome: int, y: Floats, block: np.ndarray, threads: int) -> Floats:
-        known = ~np.isnan(y)
-        used = self.complete
-        if not known.all():
-            used = np.flatnonzero(known) if used is None else used[known]
-            y = y[known]
-        missing = self._missing_value(block)
-        if not len(y):
-            return np.array([failure(y, "no_rows")] * block.shape[1])
-
-        covariates = self.covariates if known.all() else self.covariates[known]
-        rows, start = _prepare(covariates, y)
-        if outcome not in self._baselines:
-            self._baselines[outcome] = self._fit_baseline(rows, start)
-        results = self._scan(rows, self._baselines[outcome], block, used, missing, threads)
+    def _from_baseline(self, block: Block, outcome: _Outcome, mode: str, threads: int) -> Floats:
+        """For the modes whose answers depend on the baseline."""
 
         def alone(j: int) -> Any:
-            values = self._exposure(block, j, used)
-            if not self.approx:
-                return DirectModel(covariates, values, self.alpha).fit(y)
+            """With a baseline of its own rows."""
+            values = block.column(j, outcome.rows)
             present = np.isfinite(values)
-            return self._approximate_alone(covariates[present], values[present], y[present])
+            covariates = self._covariates(outcome).matrix[present]
+            offsets = [] if outcome.offset is None else [outcome.offset[present]]
+            job = Job(covariates, None, [outcome.y[present]], offsets, self.options, False)
+            own = Block(values[present, None], math.nan, block.commonest[j : j + 1])
+            (found,) = job._core(own, job._outcome(0, len(covariates)), mode, 1)
+            return failure("not_converged") if found[-1] == NEEDS_OWN_DESIGN else found[ANSWER]
 
-        left = np.flatnonzero(results[:, -1] == NEEDS_OWN_DESIGN)
-        for j, found in zip(left, threaded_map(alone, left, threads), strict=True):
-            results[j] = found
-        return results
+        return _complete(self._core(block, outcome, mode, threads), alone, threads)
 
-    def _fit_baseline(self, rows: Rows, start: Floats) -> _Baseline:
-        settings = Settings(tol=TOL if self.approx else START_TOL)
-        surface = Surface.climb(Problem(rows, TAU), start, settings, explore=True)
-        summit = surface.top if surface.top.status or self.approx else surface.summit()
-        return _Baseline(surface.top, summit.curvature)
+    def _covariates(self, outcome: _Outcome) -> Covariates:
+        return self._prepared(None if outcome.known is None else outcome.known.tobytes())
 
-    def _scan(
-        self,
-        rows: Rows,
-        baseline: _Baseline,
-        block: np.ndarray,
-        used: Integers | None,
-        missing: float,
-        threads: int,
-    ) -> Floats:
-        link = rows.link(baseline.top.evaluated_coef)
-        results = scan_exposures(
-            rows,
-            baseline.top,
-            baseline.curvature,
-            link,
-            logistic(link),
-            block,
-            used,
-            missing_value=missing,
-            approximate=self.approx,
-            drop=chdtri(1, self.alpha) / 2 if self.alpha else 0,
-            max_iter=MAX_ITER,
-            tolerance=TOL,
-            threads=threads,
-        )
-        if baseline.top.status:
-            results[results[:, -1] == 0, -1] = NEEDS_OWN_DESIGN
-        return results
-
-    def _approximate_alone(self, covariates: Floats, values: Floats, y: Floats) -> Any:
-        """One model whose rows need a fit of the covariates of their own."""
-        rows, start = _prepare(covariates, y)
-        baseline = self._fit_baseline(rows, start)
-        found = self._scan(rows, baseline, values[:, None], None, math.nan, 1)[0]
-        return failure(y, "not_converged") if found[-1] == NEEDS_OWN_DESIGN else found
+    def _core(self, block: Block, outcome: Any, mode: str | None, threads: int) -> Floats:
+        """With no mode, or no baseline to be had, it only counts."""
+        y, options = outcome.y, self.options
+        data = block.values, block.missing_value, block.commonest, outcome.places, y
+        if mode is not None and 0 < y.sum() < len(y):
+            covariates, key = self._covariates(outcome), (outcome.number, mode)
+            rows = covariates.rows.replace(y, None, outcome.offset)
+            if key not in self._fits:
+                self._fits[key] = Fit.find(rows, mode)
+            if (fit := self._fits[key]) is not None:
+                drop = chdtri(1, options.alpha) / 2 if options.alpha else 0
+                steering = fit.baseline(rows, covariates), mode, drop, MAX_ITER, TOL, threads
+                return scan_exposures(*data, options.min_carriers, *steering)
+        return scan_exposures(*data, options.min_carriers)
 
 
-def _prepare(covariates: Floats, y: Floats) -> tuple[Rows, Floats]:
-    """The working columns, without any that are constant or aliased on these rows, and a start."""
-    prepared = prepare(covariates, True, y, None, None, 1)
-    assert prepared, "the covariates were checked for missing values"
-    return prepared[0], prepared[3]
+def _prepare(covariates: Floats, known: bytes | None) -> Covariates:
+    return Covariates(covariates if known is None else covariates[np.frombuffer(known, bool)])
+
+
+def _complete(results: Floats, alone: Callable[[int], Any], threads: int) -> Floats:
+    """Fill in the models that the core has left."""
+    left = np.flatnonzero(results[:, -1] == NEEDS_OWN_DESIGN).tolist()
+    for j, found in zip(left, threaded_map(alone, left, threads), strict=True):
+        results[j, ANSWER] = found
+    return results

@@ -1,30 +1,31 @@
+from firthc._core.carriers cimport Carriers
 from firthc._core.native cimport Arena
+from firthc._core.sweep cimport Sweeper
 from firthc._core.tiles cimport Rows
 
 
 # The fit of one outcome on the covariates alone. Column 0 is the intercept.
 cdef struct Baseline:
     Rows rows
-    const double* coef
-    const double* link
-    const double* probability
-    const double* information
-    const double* score         # of the log-likelihood, without the penalty
-    const double* curvature
+    const double* by_row        # the covariates again, each row's together
+    double tau
+    double* coef
+    double* link                # these three are for each row
+    double* residual
+    double* variance
+    double* information
+    double* score               # of the log-likelihood, without the penalty
+    double* curvature
     double loglik
 
 
-# One exposure g, as (g - its usual value) * scale, and what its non-zero rows, the carriers, tell
-# about it. Rows where it is missing are zero and have zero weight.
+# One exposure g, and what its carriers tell about it.
 cdef struct Exposure:
-    double* values
-    double scale
-    bint discrete               # it has at most three values
-    Py_ssize_t* carriers
-    Py_ssize_t n_carriers
-    double* weights
-    Py_ssize_t n_missing
-    double n_events
+    Carriers carriers
+    double* values              # in every row, after `spread_out`; zero where it is missing
+    double* weights             # likewise: zero where it is missing, and NULL if it never is
+    double* switches
+    bint is_spread_out
 
     # The baseline on the rows that are left.
     double* information
@@ -34,22 +35,28 @@ cdef struct Exposure:
 
     # The adjusted exposure is g - Z adjustment, which is orthogonal to Z under the variances.
     double* adjustment
-    double* adjusted            # for each carrier
-    double spread               # the sum of variance * adjusted^2, over all rows
+    double* adjusted            # for each carrier, after `compress`
+    double own_score            # the sum of residual * adjusted
+    double spread               # the sum of variance * adjusted^2
     double explained            # the same for Z adjustment
-
-    # The other rows, together: their sums of variance times 1, adjusted and adjusted^2, and of
-    # residual times adjusted.
-    double[3] rest_moments
-    double rest_score
+    double rest_spread          # the share of `spread` that is not the carriers'
 
     double* row
     double* work
 
 
+cdef void lay_out_baseline(Baseline* baseline, Arena* arena, Py_ssize_t n, int k) noexcept nogil
+cdef void fill_rows(Baseline* baseline, Sweeper* sweeper) noexcept nogil
 cdef void lay_out_exposure(Exposure* exposure, Arena* arena, Py_ssize_t n, int k) noexcept nogil
-cdef void find_carriers(Exposure* exposure, const Baseline* baseline) noexcept nogil
-cdef bint adjust(Exposure* exposure, const Baseline* baseline) noexcept nogil
-cdef void compress(const Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil
+cdef void spread_out(Exposure* exposure, Py_ssize_t n) noexcept nogil
+cdef bint drop_missing_rows(Exposure* exposure, const Baseline* baseline) noexcept nogil
+cdef bint has_shifted(Exposure* exposure, const Baseline* baseline, double* coef) noexcept nogil
+cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper) noexcept nogil
+cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil
 cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
                            double* out) noexcept nogil
+
+
+cdef inline bint is_sparse(const Exposure* exposure) noexcept nogil:
+    """Whether working through the carriers is quicker than sweeping."""
+    return 5 * exposure.carriers.count < exposure.carriers.n

@@ -1,30 +1,63 @@
 """What can be learnt of a model from the rows where its exposure is not zero.
 
 For a rare exposure that is nearly everything, at a tiny share of the cost of one sweep. It gives
-the solver a start from which one or two sweeps reach the exact answer.
+the score test, and a start from which one or two sweeps reach the exact answer.
 """
 
-from libc.math cimport exp, isfinite, log, log1p, sqrt
+from libc.math cimport exp, log, log1p, sqrt
 
-from firthc._core.design cimport unit_scale
 from firthc._core.linalg cimport (
     add_scaled, clear, copy, dot, factor_work_size, inverse_root, kernels, solve,
 )
-from firthc._core.native cimport STRIP, take
-from firthc._core.tiles cimport read_row
-
-cdef enum:
-    VOTERS = 15
+from firthc._core.native cimport STRIP, TILE, take
+from firthc._core.objective cimport logistic_tile
+from firthc._core.sweep cimport NO_MATRIX, Scratch, Totals, sweep
+from firthc._core.tiles cimport Tile, add_score
 
 # If the missing rows take a covariate's variance inflation above this, it is nearly constant or
 # aliased on the rest, which needs a design of their own.
 cdef double MAX_INFLATION = 1e6
+# Without the missing rows, the baseline's linear predictors would move. Variances err by about as
+# much, so it is refitted if their mean moves by more than the first or their root mean square by
+# more than the second. A move that chance explains biases nothing, and is let be up to the third.
+cdef double MEAN_SHIFT = 0.01, TYPICAL_SHIFT = 0.04, CHANCE_SHIFT = 0.3
+
+
+cdef struct Pair:
+    const Exposure* exposure
+    const Baseline* baseline
+
+
+cdef void lay_out_baseline(Baseline* baseline, Arena* arena, Py_ssize_t n, int k) noexcept nogil:
+    baseline.coef = take(arena, k)
+    baseline.link = take(arena, n + TILE)
+    baseline.residual = take(arena, n + TILE)
+    baseline.variance = take(arena, n + TILE)
+    baseline.information = take(arena, k * k)
+    baseline.score = take(arena, k)
+    baseline.curvature = take(arena, k * k)
+
+
+cdef void fill_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Baseline* baseline = <const Baseline*>arguments
+    scratch.running.sums[0] += logistic_tile(&baseline.rows, baseline.coef, tile, scratch)
+    copy(scratch.link, tile.rows, baseline.link + tile.first)
+    copy(scratch.residual, tile.rows, baseline.residual + tile.first)
+    copy(scratch.variance, tile.rows, baseline.variance + tile.first)
+    add_score(tile, scratch.residual, scratch.running.vectors)
+
+
+cdef void fill_rows(Baseline* baseline, Sweeper* sweeper) noexcept nogil:
+    """From its coefficients, find its values for each row, its score and its log-likelihood."""
+    cdef Totals* totals = sweep(sweeper, &baseline.rows, fill_step, baseline, NO_MATRIX)
+    copy(totals.vectors, baseline.rows.k, baseline.score)
+    baseline.loglik = totals.sums[0]
 
 
 cdef void lay_out_exposure(Exposure* exposure, Arena* arena, Py_ssize_t n, int k) noexcept nogil:
-    exposure.values = take(arena, n)
-    exposure.carriers = <Py_ssize_t*>take(arena, n)
-    exposure.weights = take(arena, n)
+    """All but its carriers."""
+    exposure.values = take(arena, n + TILE)
+    exposure.switches = take(arena, n)
     exposure.adjusted = take(arena, n)
     exposure.information = take(arena, k * k)
     exposure.root = take(arena, k * k)
@@ -34,149 +67,147 @@ cdef void lay_out_exposure(Exposure* exposure, Arena* arena, Py_ssize_t n, int k
     exposure.work = take(arena, factor_work_size(k))
 
 
-cdef inline const double* gather(Exposure* exposure, const Rows* rows, Py_ssize_t i) noexcept nogil:
-    read_row(rows, i, exposure.row)
-    return exposure.row
+cdef void spread_out(Exposure* exposure, Py_ssize_t n) noexcept nogil:
+    cdef const Carriers* carriers = &exposure.carriers
+    cdef Py_ssize_t m
+    if exposure.is_spread_out:
+        return
+    clear(exposure.values, n + TILE)
+    for m in range(carriers.count):
+        exposure.values[carriers.rows[m]] = carriers.values[m]
+    for m in range(n if carriers.n_missing else 0):
+        exposure.switches[m] = 1
+    for m in range(carriers.n_missing):
+        exposure.switches[carriers.missing[m]] = 0
+    exposure.weights = exposure.switches if carriers.n_missing else NULL
+    exposure.is_spread_out = True
 
 
-cdef inline double variance(const Baseline* baseline, Py_ssize_t i) noexcept nogil:
-    return baseline.probability[i] * (1 - baseline.probability[i])
+cdef inline const double* row_of(const Baseline* baseline, Py_ssize_t i) noexcept nogil:
+    return baseline.by_row + i * baseline.rows.k
 
 
-cdef double usual_value(const double* values, Py_ssize_t n) noexcept nogil:
-    """The value of the majority of a few rows if there is one, and else one of their values."""
-    cdef Py_ssize_t i = 0, step = n // VOTERS + 1
-    cdef double leader = 0
-    cdef int lead = 0
-    while i < n:
-        if not isfinite(values[i]):
-            i += 1
-            continue
-        if lead == 0:
-            leader = values[i]
-        lead += 1 if values[i] == leader else -1
-        i += step
-    return leader
-
-
-cdef void drop_row(Exposure* exposure, const Baseline* baseline, Py_ssize_t i) noexcept nogil:
+cdef bint drop_missing_rows(Exposure* exposure, const Baseline* baseline) noexcept nogil:
+    """From a baseline that has them. False if that leaves the covariates degenerate."""
     cdef int j, k = baseline.rows.k
-    cdef Py_ssize_t other
-    cdef double link = baseline.link[i], y = baseline.rows.y[i]
-    cdef const double* row = gather(exposure, &baseline.rows, i)
-    for other in range(0 if exposure.n_missing else baseline.rows.n):
-        exposure.weights[other] = 1
-    exposure.weights[i] = exposure.values[i] = 0
-    exposure.n_missing += 1
-    exposure.n_events -= y
-    exposure.loglik -= y * link - max(link, 0.0) - log1p(exp(-abs(link)))
-    add_scaled(baseline.probability[i] - y, row, k, exposure.score)
-    for j in range(k):
-        exposure.work[j] = -0.5 * variance(baseline, i) * row[j]
-    kernels.add_outer(k, row, exposure.work, exposure.information)
-
-
-cdef void find_carriers(Exposure* exposure, const Baseline* baseline) noexcept nogil:
-    """Begin on the raw `values`, and `n_events` of the baseline."""
-    cdef Py_ssize_t i, m, count = 0, n = baseline.rows.n
-    cdef int k = baseline.rows.k
-    cdef double* values = exposure.values
-    cdef Py_ssize_t* carriers = exposure.carriers
-    cdef double value, usual = usual_value(values, n), extent = 0, first = 0, second = 0
-    for i in range(n):
-        values[i] -= usual
-        carriers[count] = i
-        count += values[i] != 0
+    cdef Py_ssize_t i, m, count = 0 if baseline.rows.weights else exposure.carriers.n_missing
+    cdef double link
+    cdef const double* row
     copy(baseline.information, k * k, exposure.information)
     copy(baseline.score, k, exposure.score)
-    exposure.loglik, exposure.discrete = baseline.loglik, True
-    exposure.n_missing = exposure.n_carriers = 0
+    exposure.loglik = baseline.loglik
     for m in range(count):
-        value = values[carriers[m]]
-        if not isfinite(value):
-            drop_row(exposure, baseline, carriers[m])
-            continue
-        carriers[exposure.n_carriers] = carriers[m]
-        exposure.n_carriers += 1
-        if value != first and value != second:
-            exposure.discrete &= not second
-            first, second, extent = value, first, max(extent, abs(value))
-    exposure.scale = unit_scale(extent)
-    for m in range(exposure.n_carriers):
-        values[carriers[m]] *= exposure.scale
-
-
-cdef bint adjust(Exposure* exposure, const Baseline* baseline) noexcept nogil:
-    """Regress the exposure on the covariates. False if the missing rows leave those degenerate."""
-    cdef int j, k = baseline.rows.k
-    cdef Py_ssize_t i, m
-    cdef double* cross = exposure.adjustment
-    cdef double fitted, adjusted, v, squares = 0
+        i = exposure.carriers.missing[m]
+        link, row = baseline.link[i], row_of(baseline, i)
+        exposure.loglik -= baseline.rows.y[i] * link - max(link, 0.0) - log1p(exp(-abs(link)))
+        add_scaled(-baseline.residual[i], row, k, exposure.score)
+        for j in range(k):
+            exposure.work[j] = -0.5 * baseline.variance[i] * row[j]
+        kernels.add_outer(k, row, exposure.work, exposure.information)
     if not inverse_root(exposure.information, k, exposure.work, exposure.root):
         return False
-    for j in range(k if exposure.n_missing else 0):
+    for j in range(k if count else 0):
         if baseline.information[j * k + j] * exposure.root[j * k + j] ** 2 > MAX_INFLATION:
             return False
-    clear(cross, k)
-    for m in range(exposure.n_carriers):
-        i = exposure.carriers[m]
-        v = variance(baseline, i) * exposure.values[i]
-        add_scaled(v, gather(exposure, &baseline.rows, i), k, cross)
-        squares += v * exposure.values[i]
-    copy(cross, k, exposure.row)
-    solve(exposure.root, k, cross, exposure.work, exposure.adjustment)
-    exposure.explained = dot(exposure.row, exposure.adjustment, k)
-    exposure.spread = squares - exposure.explained
-
-    # Totals over all rows are known, so the other rows' are those less the carriers'.
-    exposure.rest_moments = [exposure.information[0], 0, exposure.spread]
-    exposure.rest_score = -dot(exposure.adjustment, exposure.score, k)
-    for m in range(exposure.n_carriers):
-        i = exposure.carriers[m]
-        fitted = dot(gather(exposure, &baseline.rows, i), exposure.adjustment, k)
-        adjusted = exposure.adjusted[m] = exposure.values[i] - fitted
-        v = variance(baseline, i)
-        exposure.rest_moments[0] -= v
-        exposure.rest_moments[1] -= v * adjusted
-        exposure.rest_moments[2] -= v * adjusted * adjusted
-        exposure.rest_score += fitted * (baseline.rows.y[i] - baseline.probability[i])
     return True
 
 
-cdef inline double event_rate(const Exposure* exposure, const Baseline* baseline) noexcept nogil:
-    return (exposure.n_events + 0.5) / (baseline.rows.n - exposure.n_missing + 1)
+cdef bint has_shifted(Exposure* exposure, const Baseline* baseline, double* coef) noexcept nogil:
+    """Whether the missing rows matter to the baseline, with about its `coef` without them."""
+    cdef int k = baseline.rows.k
+    cdef double* pull = exposure.row
+    copy(exposure.score, k, pull)
+    add_scaled(-1, baseline.score, k, pull)
+    solve(exposure.root, k, pull, exposure.work, coef)
+    cdef double total = exposure.information[0], squared = dot(pull, coef, k)
+    if not squared < total:
+        clear(coef, k)  # too far for one step
+    add_scaled(1, baseline.coef, k, coef)
+    # By chance, `squared` is about `share` times a chi-squared on k degrees of freedom.
+    cdef double share = 1 - total / baseline.information[0]
+    return (abs(pull[0]) > max(MEAN_SHIFT * total, 2.5 * sqrt(abs(share) * total))
+            or squared > max(TYPICAL_SHIFT ** 2 * total, share * (k + 4 * sqrt(2 * k)))
+            or squared > CHANCE_SHIFT ** 2 * total)
 
 
-cdef void compress(const Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil:
+cdef void moments_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Pair* given = <const Pair*>arguments
+    cdef const double* values = given.exposure.values + tile.first
+    tile.kernels.multiply(tile.rows, values, given.baseline.variance + tile.first, scratch.factor)
+    add_score(tile, scratch.factor, scratch.running.vectors)
+    tile.kernels.multiply(tile.rows, values, scratch.factor, scratch.factor)
+    scratch.running.sums[0] += tile.kernels.total(tile.rows, scratch.factor)
+    tile.kernels.multiply(tile.rows, values, given.baseline.residual + tile.first, scratch.factor)
+    scratch.running.sums[1] += tile.kernels.total(tile.rows, scratch.factor)
+
+
+cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper) noexcept nogil:
+    """Regress the exposure on the covariates."""
+    cdef const Carriers* carriers = &exposure.carriers
+    cdef int k = baseline.rows.k
+    cdef Py_ssize_t i, m
+    cdef double* cross = exposure.row
+    cdef double weighted, squares = 0, score = 0
+    cdef Pair given = Pair(exposure, baseline)
+    cdef Totals* totals
+    if is_sparse(exposure):
+        clear(cross, k)
+        for m in range(carriers.count):
+            i = carriers.rows[m]
+            weighted = baseline.variance[i] * carriers.values[m]
+            add_scaled(weighted, row_of(baseline, i), k, cross)
+            squares += weighted * carriers.values[m]
+            score += baseline.residual[i] * carriers.values[m]
+    else:
+        spread_out(exposure, baseline.rows.n)
+        totals = sweep(sweeper, &baseline.rows, moments_step, &given, NO_MATRIX)
+        copy(totals.vectors, k, cross)
+        squares, score = totals.sums[0], totals.sums[1]
+    solve(exposure.root, k, cross, exposure.work, exposure.adjustment)
+    exposure.explained = dot(cross, exposure.adjustment, k)
+    exposure.spread = squares - exposure.explained
+    exposure.own_score = score - dot(exposure.adjustment, exposure.score, k)
+
+
+cdef inline double event_rate(const Exposure* exposure) noexcept nogil:
+    return (exposure.carriers.n_events + 0.5) / (exposure.carriers.n + 1)
+
+
+cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil:
     """The model of the adjusted exposure alone, with the baseline as offset, in few rows: the
     carriers, and two weighted rows with the moments and the score of all the others.
     """
-    cdef Py_ssize_t m, count = exposure.n_carriers
+    cdef Py_ssize_t i, m, count = exposure.carriers.count
     cdef double* y = <double*>out.y
     cdef double* weights = <double*>out.weights
     cdef double* offset = <double*>out.offset
-    out.n, out.k = count + 2, 1
+    # Totals over all rows are known, so the other rows' are those less the carriers'.
+    cdef double total = exposure.information[0], first = 0, second = exposure.spread
+    cdef double adjusted, v, score = exposure.own_score
+    for m in range(count):
+        i = exposure.carriers.rows[m]
+        adjusted = exposure.carriers.values[m] - dot(row_of(baseline, i), exposure.adjustment,
+                                                     baseline.rows.k)
+        exposure.adjusted[m], v = adjusted, baseline.variance[i]
+        y[m], offset[m], weights[m] = baseline.rows.y[i], baseline.link[i], 1
+        total, first, second = total - v, first - v * adjusted, second - v * adjusted * adjusted
+        score -= adjusted * baseline.residual[i]
+    out.n, out.k, exposure.rest_spread, total = count + 2, 1, second, max(total, 1e-12)
     copy(exposure.adjusted, count, out.tiles)
     clear(out.tiles + count, 2 + STRIP)
-    for m in range(count):
-        y[m] = baseline.rows.y[exposure.carriers[m]]
-        offset[m] = baseline.link[exposure.carriers[m]]
-        weights[m] = 1
-    cdef double rate = event_rate(exposure, baseline)
-    cdef double total = max(exposure.rest_moments[0], 1e-12)
-    cdef double mean = exposure.rest_moments[1] / total
-    cdef double square = max(exposure.rest_moments[2] / total, mean * mean + 1e-30)
+    cdef double rate = event_rate(exposure), mean = first / total
+    cdef double square = max(second / total, mean * mean + 1e-30)
     cdef double sd = sqrt(square - mean * mean)
     for m in range(count, count + 2):
         out.tiles[m] = mean + sd if m == count else mean - sd
         weights[m] = total / (2 * rate * (1 - rate))
         offset[m] = log(rate / (1 - rate))
-        y[m] = rate + exposure.rest_score * out.tiles[m] / (2 * weights[m] * square)
+        y[m] = rate + score * out.tiles[m] / (2 * weights[m] * square)
 
 
 cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
                            double* out) noexcept nogil:
-    """Nearly the covariates' best coefficients when the exposure's is `beta`.
+    """After `compress`, nearly the covariates' best coefficients when the exposure's is `beta`.
 
     To first order they are the baseline's less beta * adjustment. One Newton step then answers
     the carriers' departure from linearity, and the penalty (1/2) log spread for the new column.
@@ -185,17 +216,17 @@ cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double 
     cdef Py_ssize_t i, m
     cdef double* pull = exposure.work + k
     cdef const double* row
-    cdef double adjusted, p, rest = exposure.rest_moments[2], spread = rest
-    cdef double rest_skew = (1 - 2 * event_rate(exposure, baseline)) * rest
+    cdef double adjusted, p, former, spread = exposure.rest_spread
+    cdef double rest_skew = (1 - 2 * event_rate(exposure)) * exposure.rest_spread
     clear(out, k)
     clear(pull, k)
-    for m in range(exposure.n_carriers):
-        i, adjusted = exposure.carriers[m], exposure.adjusted[m]
-        row, p = gather(exposure, &baseline.rows, i), baseline.probability[i]
+    for m in range(exposure.carriers.count):
+        i, adjusted = exposure.carriers.rows[m], exposure.adjusted[m]
+        row = row_of(baseline, i)
+        p = former = baseline.rows.y[i] - baseline.residual[i]
         if beta:
             p = 1 / (1 + exp(-baseline.link[i] - beta * adjusted))
-            add_scaled(baseline.probability[i] + variance(baseline, i) * beta * adjusted - p,
-                       row, k, out)
+            add_scaled(former + baseline.variance[i] * beta * adjusted - p, row, k, out)
         spread += p * (1 - p) * adjusted * adjusted
         add_scaled(p * (1 - p) * (1 - 2 * p) * adjusted * adjusted, row, k, pull)
     add_scaled(0.5 / spread, pull, k, out)

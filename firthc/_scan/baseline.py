@@ -1,0 +1,64 @@
+"""One outcome's fits on the covariates alone, from which the core sets out for each exposure."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from firthc._base.settings import TOL, Settings
+from firthc._base.typing import Floats
+from firthc._core.problem import Point, Problem
+from firthc._core.rows import Rows, prepare
+from firthc._core.scan import Baseline
+from firthc._likelihood.surface import Surface
+
+TAU = 0.5
+# For exact fits the covariates' is only a start.
+START_TOL = 1e-3
+# Maximum likelihood that needs more iterations than this has no estimate.
+ML_ITERATIONS = 40
+
+
+class Covariates:
+    """Their working columns, without any that are constant or aliased on these rows."""
+
+    def __init__(self, matrix: Floats) -> None:
+        prepared = prepare(matrix, True, np.full(len(matrix), 0.5), None, None, 1)
+        assert prepared, "the covariates were checked for missing values"
+        self.matrix, self.rows = matrix, prepared[0]
+        self.by_row = self.rows.matrix()
+
+
+class Fit(NamedTuple):
+    """It is small, so it is kept for every outcome."""
+
+    top: Point
+    tau: float
+    curvature: Floats
+    flac_shift: Floats | None = None
+
+    @classmethod
+    def find(cls, rows: Rows, mode: str) -> Fit | None:
+        events, start = rows.y.sum(), np.zeros(rows.k)
+        start[0] = math.log((events + 0.5) / (rows.n - events + 0.5))
+        start[0] -= 0 if rows.offset is None else rows.offset.mean()
+        if mode == "score":
+            top = Problem(rows).fit(start, ML_ITERATIONS, TOL, 1)
+            if not top.status:
+                return cls(top, 0, top.curvature)
+        is_start = mode in ("firth", "flac")
+        settings = Settings(tol=START_TOL if is_start else TOL)
+        surface = Surface.climb(Problem(rows, TAU), start, settings, explore=True)
+        if (top := surface.top).status:
+            return None
+        found = cls(top, TAU, (surface.summit() if is_start else top).curvature)
+        if mode != "flac":
+            return found
+        firth = np.append(top.coef, 0)
+        flac = Problem(rows, twins=rows.hat(top.coef, top.root)).fit(firth, *settings[:3])
+        return None if flac.status else found._replace(flac_shift=flac.coef - firth)
+
+    def baseline(self, rows: Rows, covariates: Covariates) -> Baseline:
+        return Baseline(rows, covariates.by_row, *self)

@@ -1,0 +1,56 @@
+"""The text files that go with genotypes, however an editor or spreadsheet has saved them."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from firthc._base.errors import require
+
+
+def companion(path: Path, *suffixes: str) -> Path:
+    """The first that exists of the files that have these suffixes in place of the path's."""
+    for suffix in suffixes:
+        for packing in ("", ".zst", ".gz"):
+            if (found := path.with_suffix(suffix + packing)).is_file():
+                return found
+    raise FileNotFoundError(f"{path} needs {path.with_suffix(suffixes[0]).name} beside it.")
+
+
+def _open(path: Path) -> Any:
+    if path.suffix == ".zst":
+        return io.BufferedReader(require("pyarrow", "genetics").input_stream(str(path), "zstd"))
+    return gzip.open(path) if path.suffix == ".gz" else path.open("rb")
+
+
+def lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Those that are not blank, with their numbers. What is not UTF-8 is read as Windows-1252."""
+    with _open(path) as raw:
+        wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        encoding, errors = ("utf-16", "replace") if wide else ("utf-8-sig", "surrogateescape")
+        for number, line in enumerate(io.TextIOWrapper(raw, encoding, errors), 1):
+            if not line.isascii():
+                line = _decoded(line.encode("utf-8", "surrogateescape"))
+            if line := line.strip(" \t\n\x1a"):
+                yield number, line
+
+
+def _decoded(content: bytes) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+
+
+def fields(path: Path, number: int, line: str, count: int) -> list[str]:
+    """Split at any white space, as PLINK does, or at tabs alone if a field has spaces."""
+    if len(found := line.split()) == count or len(found := line.split("\t")) == count:
+        return found
+    raise ValueError(
+        f"Line {number:,} of {path} has {len(line.split())} fields, where {count} were expected: "
+        f"{line[:60]!r}."
+    )

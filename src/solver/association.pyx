@@ -1,0 +1,307 @@
+"""One exposure against one outcome, from that outcome's fit on the covariates."""
+
+from libc.math cimport INFINITY, NAN, log, sqrt
+
+from firthc._core.branches cimport copy_peaks, lay_out_peaks
+from firthc._core.exposure cimport (
+    adjust, compress, covariates_given, drop_missing_rows, fill_rows, has_shifted, is_sparse,
+    lay_out_baseline, lay_out_exposure, spread_out,
+)
+from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
+from firthc._core.moves cimport may_be_rugged
+from firthc._core.native cimport OK, TILE, Status, take
+from firthc._core.newton cimport add_constraint
+from firthc._core.objective cimport Model, firth_model, hat_diagonal, linear_predictor
+from firthc._core.profile cimport finish_test, lay_out_summit, remember
+from firthc._core.search cimport Goal, explore, lay_out_search, limit, raise_test, test
+from firthc._core.solver cimport Solver, begin, fit, go_to, propose
+from firthc._core.tiles cimport has_rough_copy
+
+cdef double TAU = 0.5
+# With less than these shares of the exposure's spread left after adjustment, an exact fit needs a
+# preconditioned design, and the other modes have only rounding error to fit.
+cdef double NEARLY_ALIASED = 1e-4
+cdef double ALIASED_SHARE = 1e-11
+# A last step of up to this many tolerances is not checked, if the Hessian has proved exact enough.
+cdef double LAST_STEP = 30
+# For a baseline without the missing rows. The adjustment removes the first order of its error.
+cdef double REFIT_TOLERANCE = 1e-3
+
+
+cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcept nogil:
+    cdef Py_ssize_t n = plan.baseline.rows.n
+    cdef int k = plan.baseline.rows.k, size = k + 1 + (plan.mode == FLAC)
+    cdef Py_ssize_t entries = (n + TILE) * (k + 1) if plan.mode >= FIRTH else 0
+    lay_out_search(&worker.search, arena, n + 2, size, True, 1)
+    lay_out_summit(&worker.landscape.top, arena, size)
+    lay_out_peaks(&worker.landscape.rivals, arena, size)
+    lay_out_exposure(&worker.exposure, arena, n, k)
+    lay_out_baseline(&worker.refitted, arena, n, k)
+    worker.compressed.rough_tiles = NULL
+    worker.compressed.tiles = take(arena, n + 2 * TILE)
+    worker.compressed.y = take(arena, n + 2)
+    worker.compressed.weights = take(arena, n + 2)
+    worker.compressed.offset = take(arena, n + 2)
+    worker.tiles = take(arena, entries)
+    worker.rough_tiles = <float*>take(arena, entries // 2) if has_rough_copy(n, k + 1) else NULL
+    worker.has_covariates = False
+    worker.twins = take(arena, n if plan.mode == FLAC else 0)
+    worker.start = take(arena, size)
+    worker.curvature = take(arena, size * size)
+    worker.contrast = take(arena, size)
+
+
+cdef bint refit_baseline(const Plan* plan, Worker* worker) noexcept nogil:
+    """From `start`, without the rows where the exposure is missing."""
+    cdef Solver* solver = &worker.search.solver
+    cdef Baseline* own = &worker.refitted
+    cdef int k = plan.baseline.rows.k
+    spread_out(&worker.exposure, plan.baseline.rows.n)
+    own.rows, own.by_row, own.tau = plan.baseline.rows, plan.baseline.by_row, plan.baseline.tau
+    own.rows.weights = worker.exposure.weights
+    solver.model, solver.certifies = firth_model(own.rows, own.tau), False
+    if fit(solver, worker.start, plan.baseline.curvature, REFIT_TOLERANCE) != OK:
+        return False
+    copy(solver.point.coef, k, own.coef)
+    add_scaled(-1, solver.step, k, own.coef)  # to where the information was evaluated
+    copy(solver.point.information, k * k, own.information)
+    fill_rows(own, &solver.sweeper)
+    worker.baseline = own
+    return drop_missing_rows(&worker.exposure, own)
+
+
+cdef Model full_model(Worker* worker) noexcept nogil:
+    """The covariates with the exposure as a last column."""
+    cdef Rows rows = worker.baseline.rows
+    cdef Py_ssize_t tile, k = rows.k, first, last
+    spread_out(&worker.exposure, rows.n)
+    for tile in range((rows.n + TILE - 1) // TILE):
+        first, last = tile * (k + 1) * TILE, tile * (k + 1) * TILE + k * TILE
+        if not worker.has_covariates:
+            copy(rows.tiles + tile * k * TILE, k * TILE, worker.tiles + first)
+        copy(worker.exposure.values + tile * TILE, TILE, worker.tiles + last)
+        first = last if worker.has_covariates else first
+        if worker.rough_tiles:
+            kernels.rough.narrow(last + TILE - first, worker.tiles + first,
+                                 <double*>(worker.rough_tiles + first))
+    worker.has_covariates = True
+    rows.tiles, rows.rough_tiles, rows.k = worker.tiles, worker.rough_tiles, k + 1
+    rows.weights = worker.exposure.weights
+    return firth_model(rows, TAU)
+
+
+cdef Model adjusted_model(Worker* worker) noexcept nogil:
+    """The adjusted exposure alone, with the baseline as an offset."""
+    cdef Exposure* exposure = &worker.exposure
+    cdef Rows rows = worker.baseline.rows
+    cdef int j
+    spread_out(exposure, rows.n)
+    for j in range(rows.k):
+        exposure.row[j] = -exposure.adjustment[j]
+    rows.offset = exposure.values
+    linear_predictor(&rows, exposure.row, &worker.search.solver.sweeper, worker.compressed.tiles)
+    clear(worker.compressed.tiles + rows.n, TILE)
+    rows.tiles, rows.rough_tiles, rows.k = worker.compressed.tiles, NULL, 1
+    rows.weights, rows.offset = exposure.weights, worker.baseline.link
+    return firth_model(rows, TAU)
+
+
+cdef void fit_alone(const Plan* plan, Worker* worker, double* beta, double* bend) noexcept nogil:
+    """Fit the solver's one-column model, for its coefficient and its penalty's curvature.
+
+    In approximate mode, outliers in the exposure call for far starts too.
+    """
+    cdef Solver* solver = &worker.search.solver
+    cdef double[5] starts = [0, 6, -6, 100, -100]
+    cdef double best = -INFINITY, step = worker.exposure.own_score / worker.exposure.spread
+    cdef int attempt
+    if abs(step) < 1:  # the exposure lies within [-1, 1], so Newton's first step is safe
+        starts[0] = step
+    solver.certifies = True
+    for attempt in range(5):
+        if fit(solver, starts + attempt, NULL, 3e-3) == OK and solver.point.value > best + 1e-5:
+            best, beta[0] = solver.point.value, solver.point.coef[0]
+            bend[0] = solver.curvature[0]
+        if (plan.mode != APPROXIMATE or worker.exposure.carriers.discrete
+                or attempt == 0 and not may_be_rugged(&solver.model, &solver.point)):
+            break
+    # The full model's curvature is known from this one's, so it need not be proven again.
+    solver.certifies = False
+
+
+cdef void guess_curvature(Worker* worker, double bend) noexcept nogil:
+    """The baseline's curvature in the covariates and `bend` in the adjusted exposure, turned into
+    that in the covariates and the exposure as it is.
+    """
+    cdef int j, k = worker.baseline.rows.k
+    cdef double* last = worker.curvature + k * (k + 1)
+    for j in range(k):
+        copy(worker.baseline.curvature + j * k, k, worker.curvature + j * (k + 1))
+        last[j] = dot(worker.baseline.curvature + j * k, worker.exposure.adjustment, k)
+        worker.curvature[j * (k + 1) + k] = last[j]
+    last[k] = bend + dot(last, worker.exposure.adjustment, k)
+
+
+cdef double last_step_allowed(const Plan* plan, const Exposure* exposure,
+                              double beta) noexcept nogil:
+    """In tolerances. `standard_error` errs by a share of that step which grows with the baseline's
+    leverages, and with how far the exposure and its missing rows take the model from the baseline.
+    """
+    cdef double peak = plan.baseline_peak
+    cdef double shift = abs(beta) * sqrt(exposure.spread / exposure.information[0])
+    cdef double share = (peak * peak + shift * sqrt(peak)
+                         + <double>exposure.carriers.n_missing / plan.baseline.rows.n)
+    return max(1.0, min(LAST_STEP, 1 / share))
+
+
+cdef void guess(Worker* worker, double beta) noexcept nogil:
+    cdef int k = worker.baseline.rows.k
+    if is_sparse(&worker.exposure):
+        covariates_given(&worker.exposure, worker.baseline, beta, worker.start)
+    else:
+        copy(worker.baseline.coef, k, worker.start)
+        add_scaled(-beta, worker.exposure.adjustment, k, worker.start)
+    worker.start[k] = beta
+
+
+cdef Status fit_exact(const Plan* plan, Worker* worker, double beta, double bend) noexcept nogil:
+    """From the fit of the adjusted exposure alone, which is still in the solver."""
+    cdef Solver* solver = &worker.search.solver
+    guess_curvature(worker, bend + plan.relative_curvature * solver.point.information[0])
+    solver.model = full_model(worker)
+    guess(worker, beta)
+    cdef Status status = fit(solver, worker.start, worker.curvature,
+                             plan.tolerance * last_step_allowed(plan, &worker.exposure, beta))
+    if status != OK or solver.decrement * min(1.0, 4 * solver.surprise) <= plan.tolerance:
+        return status
+    copy(solver.curvature, solver.model.size * solver.model.size, worker.curvature)
+    return fit(solver, solver.point.coef, worker.curvature, plan.tolerance, True)
+
+
+cdef double standard_error(const Worker* worker) noexcept nogil:
+    """The exposure's, after the last step. The solver's is from before it.
+
+    The exposure's share of the penalty is -2 tau log se, so the rest of the penalty's gradient,
+    beyond the baseline's, says how that step changes it.
+    """
+    cdef const Solver* solver = &worker.search.solver
+    cdef int k = solver.model.size - 1
+    cdef double change = dot(solver.point.penalty_gradient, solver.step, k + 1)
+    change += dot(worker.baseline.score, solver.step, k)
+    change += dot(worker.baseline.score, worker.exposure.adjustment, k) * solver.step[k]
+    return solver.point.root[k * (k + 2)] * (1 - change / (2 * TAU))
+
+
+cdef double null_value(const Plan* plan, Worker* worker) noexcept nogil:
+    """The highest value with the exposure's coefficient at zero, or NaN."""
+    cdef Solver* solver = &worker.search.solver
+    cdef double highest, zero = 0
+    if plan.mode == APPROXIMATE:
+        return worker.exposure.loglik + TAU * log(worker.exposure.spread)
+    if plan.mode == FLAC:
+        test(&worker.search, &worker.landscape, worker.contrast, &zero, 1, plan.tolerance, &highest)
+        return worker.landscape.top.value - highest / 2
+    guess(worker, 0)
+    begin(solver, worker.curvature)
+    add_constraint(&solver.newton, worker.contrast, 0, worker.landscape.top.information)
+    solver.rough_above, solver.rough_gradients = INFINITY, True
+    if (go_to(solver, worker.start) == OK and propose(solver)
+            and finish_test(solver, worker.landscape.top.value, plan.tolerance) == OK
+            and raise_test(&worker.search, &worker.landscape, worker.contrast, &zero, 1,
+                           plan.tolerance, OK, &highest) == OK):
+        return highest
+    return NAN
+
+
+cdef Status fit_flac(const Plan* plan, Worker* worker) noexcept nogil:
+    """From the solver at Firth's estimate, as in firthc/_methods/flac.py."""
+    cdef Solver* solver = &worker.search.solver
+    cdef int k = worker.baseline.rows.k
+    hat_diagonal(&solver.model.data, solver.point.coef, solver.point.root, &solver.sweeper,
+                 worker.twins)
+    copy(solver.point.coef, k + 1, worker.start)
+    add_scaled(1, plan.flac_shift, k, worker.start)
+    worker.start[k + 1] = plan.flac_shift[k]
+    solver.model.tau, solver.model.twins, solver.model.size = 0, worker.twins, k + 2
+    worker.landscape.rivals.count = 0
+    return fit(solver, worker.start, NULL, plan.tolerance)
+
+
+cdef Verdict infer(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
+    """From the solver at its maximum, fill in the estimate, the test and any limits."""
+    cdef Solver* solver = &worker.search.solver
+    cdef int side, size = solver.model.size, place = solver.model.data.k - 1
+    cdef Goal goal
+    cdef double found, scale = worker.exposure.carriers.scale
+    out.beta = scale * solver.point.coef[place]
+    if plan.mode == FLAC:
+        out.se = scale * sqrt(solver.point.root[place * size + place] ** 2
+                              + solver.point.root[(place + 1) * size + place] ** 2)
+    else:
+        out.se = scale * standard_error(worker)
+    remember(solver, &worker.landscape.top)
+    clear(worker.contrast, size)
+    worker.contrast[place] = 1
+    cdef double gap = worker.landscape.top.value - null_value(plan, worker)
+    if not gap > -plan.tolerance:
+        return NOT_CONVERGED
+    out.statistic = 2 * max(gap, 0.0)
+    for side in range(2 if plan.drop else 0):
+        goal = Goal(&worker.landscape, worker.contrast, plan.drop, 2 * side - 1, plan.tolerance,
+                    NULL, 0)
+        if limit(&worker.search, &goal, &found) != OK or worker.search.excess:
+            return NOT_CONVERGED
+        (&out.upper if side else &out.lower)[0] = scale * found
+    return FITTED
+
+
+cdef Verdict fit_model(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
+    cdef Solver* solver = &worker.search.solver
+    cdef double beta = 0, bend = 0
+    cdef bint sparse = is_sparse(&worker.exposure)
+    if sparse:
+        compress(&worker.exposure, worker.baseline, &worker.compressed)
+    solver.model = firth_model(worker.compressed, TAU) if sparse else adjusted_model(worker)
+    fit_alone(plan, worker, &beta, &bend)
+    worker.landscape.rivals.count = 0
+    if plan.mode == APPROXIMATE:
+        if sparse:
+            solver.model = adjusted_model(worker)
+        if fit(solver, &beta, &bend, LAST_STEP * plan.tolerance) != OK:
+            return NOT_CONVERGED
+        return infer(plan, worker, out)
+
+    if (fit_exact(plan, worker, beta, bend) != OK
+            or explore(&worker.search, plan.tolerance, 1) != OK):
+        return NEEDS_OWN_DESIGN
+    copy_peaks(&worker.search.own.rivals, solver.model.size, &worker.landscape.rivals)
+    # Where ruggedness is not confined to a few rows, what is found can depend on the path.
+    if worker.search.own.rugged and (plan.drop and plan.mode == FIRTH
+                                     or not worker.search.explorer.in_miniature):
+        return NEEDS_OWN_DESIGN
+    if plan.mode == FLAC and fit_flac(plan, worker) != OK:
+        return NEEDS_OWN_DESIGN
+    return FITTED if infer(plan, worker, out) == FITTED else NEEDS_OWN_DESIGN
+
+
+cdef Verdict associate(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
+    """For the exposure whose carriers the worker has found."""
+    cdef Exposure* exposure = &worker.exposure
+    worker.baseline, exposure.is_spread_out = plan.baseline, False
+    if not drop_missing_rows(exposure, plan.baseline):
+        return NEEDS_OWN_DESIGN
+    if (plan.mode < FIRTH and exposure.carriers.n_missing
+            and has_shifted(exposure, plan.baseline, worker.start)
+            and not refit_baseline(plan, worker)):
+        return NEEDS_OWN_DESIGN
+    adjust(exposure, worker.baseline, &worker.search.solver.sweeper)
+    if plan.mode < FIRTH and not exposure.spread > ALIASED_SHARE * exposure.explained:
+        return ALIASED
+    if plan.mode >= FIRTH and not exposure.spread > NEARLY_ALIASED * exposure.explained:
+        return NEEDS_OWN_DESIGN
+    if plan.mode != SCORE:
+        return fit_model(plan, worker, out)
+    out.beta = exposure.carriers.scale * exposure.own_score / exposure.spread
+    out.se = exposure.carriers.scale / sqrt(exposure.spread)
+    out.statistic = exposure.own_score ** 2 / exposure.spread
+    return FITTED
