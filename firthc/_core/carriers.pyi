@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/solver/exposure.pxd declares what other compiled modules use.
+# Nothing here is for Python: src/solver/carriers.pxd declares what other compiled modules use.

@@ -35,12 +35,12 @@ class Block:
         missing = float(np.float32(missing) if values.dtype == np.float32 else missing)
         block = cls(values, missing, np.full(values.shape[1], np.nan))
         if values.dtype == np.int8:
-            outside = values.view(np.uint8) > 2
-            if outside.any() and missing in range(-128, 128):
-                outside &= values != int(missing)
+            odd = values.view(np.uint8).max(axis=0) > 2
+            if odd.any() and missing in range(-128, 128):
+                odd = ((values.view(np.uint8) > 2) & (values != int(missing))).any(axis=0)
         else:
-            outside = (values < -SLACK) | (values > 2 + SLACK)
-        for j in np.flatnonzero(outside.any(axis=0)):
+            odd = (np.fmin.reduce(values, 0) < -SLACK) | (np.fmax.reduce(values, 0) > 2 + SLACK)
+        for j in np.flatnonzero(odd):
             block._examine_column(j, given, rows, codes)
         return block
 

@@ -8,11 +8,13 @@ from firthc._core.association cimport (
     CONSTANT_EXPOSURE, FITTED, NEEDS_OWN_DESIGN, NO_ROWS, ONE_CLASS, SCORE, TOO_RARE, Answer, Mode,
     Plan, Verdict, Worker, associate, lay_out_worker,
 )
+from firthc._core.branches cimport Peaks
 from firthc._core.carriers cimport (
     FLOAT32, FLOAT64, INT8, Carriers, Column, find_carriers, lay_out_carriers,
 )
 from firthc._core.exposure cimport Baseline as BaselineData, fill_rows, lay_out_baseline
 from firthc._core.linalg cimport copy
+from firthc._core.moves cimport Known
 from firthc._core.native cimport MAX_THREADS, run_tasks, take
 from firthc._core.rows cimport Rows
 from firthc._core.sweep cimport Sweeper, interrupted, lay_out_sweeper
@@ -27,6 +29,8 @@ VERDICTS = ("ok", "no_rows", "one_class", "constant_exposure", "aliased", "not_c
             "too_rare", "unreadable_outcome", "needs_own_design")
 FIELDS = ("n", "n_events", "n_carriers", "n_carrier_events", "mean", "beta", "se", "statistic",
           "lower", "upper", "is_score", "verdict")
+
+cdef double KNOWN_Q = 1, BULK_PER_KNOWN = 30
 
 cdef struct Record:  # in the order of FIELDS
     double n, n_events, n_carriers, n_carrier_events, mean
@@ -52,8 +56,8 @@ cdef class Baseline:
 
     cdef BaselineData data
     cdef Workspace memory
-    cdef object by_row, flac_shift
-    cdef double peak, relative_curvature
+    cdef Plan plan
+    cdef object held
     cdef readonly Rows rows
 
     def __init__(self, Rows rows not None, by_row, top, double tau, curvature, flac_shift=None):
@@ -68,14 +72,34 @@ cdef class Baseline:
             lay_out_baseline(&self.data, &self.memory.arena, n, k)
             lay_out_sweeper(&sweeper, &self.memory.arena, n, k, 1)
         self.memory.close()
-        self.rows, self.by_row, self.flac_shift, self.peak = rows, by_row, flac_shift, top.peak
-        self.relative_curvature = (top.root @ curvature.reshape(k, k) * top.root).sum() / k
+        self.rows, self.held = rows, [by_row, flac_shift]
+        self.plan.baseline, self.plan.baseline_peak = &self.data, top.peak
+        self.plan.relative_curvature = (top.root @ curvature.reshape(k, k) * top.root).sum() / k
+        self.plan.flac_shift = doubles(flac_shift, k + 1)
+        if top.peak > KNOWN_Q:
+            self.note_ruggedness(top)
         self.data.rows, self.data.by_row, self.data.tau = rows.data, doubles(by_row, n * k), tau
         copy(doubles(top.evaluated_coef, k), k, self.data.coef)
         copy(doubles(top.information, k * k), k * k, self.data.information)
         copy(doubles(curvature, k * k), k * k, self.data.curvature)
         with nogil:
             fill_rows(&self.data, &sweeper)
+
+    cdef note_ruggedness(self, top):
+        q = self.rows.replace(self.rows.y, None, None).hat(None, top.root)
+        cdef cnp.ndarray large = np.flatnonzero(q > KNOWN_Q)
+        cdef Py_ssize_t count = len(large), rivals = 0 if top.rivals is None else len(top.rivals)
+        q, link = q[large], self.rows.link(top.coef)[large]
+        self.held += [large, q, link]
+        self.plan.known = Known(self.rows.n, count, <Py_ssize_t*>cnp.PyArray_DATA(large),
+                                doubles(q, count), doubles(link, count))
+        if rivals:
+            moves, gaps = top.rivals - top.coef, top.rival_values - top.value
+            self.held += [moves, gaps]
+            self.plan.rivals = Peaks(rivals, doubles(moves, moves.size), doubles(gaps, rivals))
+        # With few rows in the bulk, or many outside it, an exposure can change any of that.
+        if self.rows.n < BULK_PER_KNOWN * (count + self.rows.k):
+            self.plan.known.count = 0
 
 
 cdef Verdict judge(const Carriers* carriers, double min_carriers) noexcept nogil:
@@ -100,9 +124,10 @@ cdef void scan_task(void* context, Py_ssize_t index, int thread) noexcept nogil:
     column.data = <const char*>column.data + index * scan.column_stride
     column.commonest = scan.commonest[index]
     find_carriers(found, &column, scan.y, scan.n, scan.n_events)
-    out[0] = Record(found.n, found.n_events, found.n_uncommon, found.n_uncommon_events, found.mean,
-                    answer, scan.plan != NULL and scan.plan.mode == SCORE,
-                    <int>judge(found, scan.min_carriers))
+    out.n, out.n_events, out.mean, out.answer = found.n, found.n_events, found.mean, answer
+    out.n_carriers, out.n_carrier_events = found.n_uncommon, found.n_uncommon_events
+    out.is_score = scan.plan != NULL and scan.plan.mode == SCORE
+    out.verdict = <int>judge(found, scan.min_carriers)
     if scan.plan and out.verdict == <int>NEEDS_OWN_DESIGN:
         out.verdict = <int>associate(scan.plan, worker, &answer)
         if out.verdict == <int>FITTED:
@@ -144,10 +169,10 @@ def scan_exposures(cnp.ndarray exposures not None, double missing_value, commone
         doubles(commonest, count), doubles(y, n), n, y.sum(), min_carriers, NULL,
         <Record*>data_of(results))
     if baseline:
-        if n != baseline.data.rows.n or mode == "flac" and baseline.flac_shift is None:
+        if n != baseline.data.rows.n or mode == "flac" and not baseline.plan.flac_shift:
             raise TypeError("the baseline does not suit this scan")
-        plan = Plan(&baseline.data, <Mode><int>MODES.index(mode), drop, tolerance, baseline.peak,
-                    baseline.relative_curvature, doubles(baseline.flac_shift, k + 1))
+        plan = baseline.plan
+        plan.mode, plan.drop, plan.tolerance = <Mode><int>MODES.index(mode), drop, tolerance
         scan.plan = &plan
 
     cdef Workspace workspace = Workspace.__new__(Workspace)

@@ -1,4 +1,6 @@
+from firthc._core.branches cimport Peaks
 from firthc._core.exposure cimport Baseline, Exposure
+from firthc._core.moves cimport Known
 from firthc._core.native cimport Arena
 from firthc._core.search cimport Landscape, Search
 from firthc._core.tiles cimport Rows
@@ -38,6 +40,8 @@ cdef struct Plan:
     double baseline_peak
     double relative_curvature   # of the baseline's penalty, beside its information, on average
     const double* flac_shift    # FLAC's fit of the covariates less Firth's, and then its indicator
+    Known known                 # the baseline's rows with a large q
+    Peaks rivals                # its other maxima, less its own in both coefficients and value
 
 
 cdef struct Worker:
@@ -51,6 +55,7 @@ cdef struct Worker:
     float* rough_tiles          # the same in single precision, or NULL
     bint has_covariates         # whether those have been copied in yet
     double* twins
+    double* pull
     double* start
     double* curvature
     double* contrast

@@ -2,17 +2,21 @@
 
 from libc.math cimport INFINITY, NAN, log, sqrt
 
-from firthc._core.branches cimport copy_peaks, lay_out_peaks
+from firthc._core.branches cimport add_peak, copy_peaks, lay_out_peaks
+from firthc._core.carriers cimport is_discrete
+from firthc._core.compressed cimport compress, covariates_given, flac_step, sharpen
 from firthc._core.exposure cimport (
-    adjust, compress, covariates_given, drop_missing_rows, fill_rows, has_shifted, is_sparse,
-    lay_out_baseline, lay_out_exposure, spread_out,
+    adjust, drop_missing_rows, fill_rows, has_shifted, is_sparse, lay_out_baseline,
+    lay_out_exposure, spread_out,
 )
-from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
+from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels, solve
 from firthc._core.moves cimport may_be_rugged
-from firthc._core.native cimport OK, TILE, Status, take
+from firthc._core.native cimport OK, STALLED, TILE, Status, take
 from firthc._core.newton cimport add_constraint
-from firthc._core.objective cimport Model, firth_model, hat_diagonal, linear_predictor
-from firthc._core.profile cimport finish_test, lay_out_summit, remember
+from firthc._core.objective cimport (
+    Model, Point, concave_part, firth_model, hat_from_q, linear_predictor,
+)
+from firthc._core.profile cimport Summit, finish_test, lay_out_summit, remember
 from firthc._core.search cimport Goal, explore, lay_out_search, limit, raise_test, test
 from firthc._core.solver cimport Solver, begin, fit, go_to, propose
 from firthc._core.tiles cimport has_rough_copy
@@ -26,6 +30,13 @@ cdef double ALIASED_SHARE = 1e-11
 cdef double LAST_STEP = 30
 # For a baseline without the missing rows. The adjustment removes the first order of its error.
 cdef double REFIT_TOLERANCE = 1e-3
+# For a fit that only serves as a start.
+cdef double ROUGH_TOLERANCE = 3e-3
+# In standard errors. And a rival is left alone if, with twice the first-order change in its value,
+# it would still be this far below the top.
+cdef double NEAR_BASELINE = 0.8, RIVAL_MARGIN = 0.15
+# With fewer rows, `fit`'s fuller search for the limits of a rugged model costs little.
+cdef Py_ssize_t MANY_ROWS = 5000
 
 
 cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcept nogil:
@@ -46,6 +57,7 @@ cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcep
     worker.rough_tiles = <float*>take(arena, entries // 2) if has_rough_copy(n, k + 1) else NULL
     worker.has_covariates = False
     worker.twins = take(arena, n if plan.mode == FLAC else 0)
+    worker.pull = take(arena, size)
     worker.start = take(arena, size)
     worker.curvature = take(arena, size * size)
     worker.contrast = take(arena, size)
@@ -119,11 +131,13 @@ cdef void fit_alone(const Plan* plan, Worker* worker, double* beta, double* bend
         starts[0] = step
     solver.certifies = True
     for attempt in range(5):
-        if fit(solver, starts + attempt, NULL, 3e-3) == OK and solver.point.value > best + 1e-5:
+        if (fit(solver, starts + attempt, NULL, ROUGH_TOLERANCE) == OK
+                and solver.point.value > best + 1e-5):
             best, beta[0] = solver.point.value, solver.point.coef[0]
             bend[0] = solver.curvature[0]
-        if (plan.mode != APPROXIMATE or worker.exposure.carriers.discrete
-                or attempt == 0 and not may_be_rugged(&solver.model, &solver.point)):
+        if plan.mode != APPROXIMATE or attempt == 0 and (
+                not may_be_rugged(&solver.model, &solver.point)
+                or is_discrete(&worker.exposure.carriers)):
             break
     # The full model's curvature is known from this one's, so it need not be proven again.
     solver.certifies = False
@@ -217,14 +231,24 @@ cdef Status fit_flac(const Plan* plan, Worker* worker) noexcept nogil:
     """From the solver at Firth's estimate, as in firthc/_methods/flac.py."""
     cdef Solver* solver = &worker.search.solver
     cdef int k = worker.baseline.rows.k
-    hat_diagonal(&solver.model.data, solver.point.coef, solver.point.root, &solver.sweeper,
-                 worker.twins)
+    cdef double step
+    hat_from_q(&solver.model.data, &solver.point, &solver.sweeper, worker.twins)
     copy(solver.point.coef, k + 1, worker.start)
     add_scaled(1, plan.flac_shift, k, worker.start)
     worker.start[k + 1] = plan.flac_shift[k]
+    # Each coefficient adds about as much to Firth's intercept, and FLAC takes it all off.
+    worker.start[0] += plan.flac_shift[0] / k
+    if is_sparse(&worker.exposure):
+        step = flac_step(&worker.exposure, plan.baseline, worker.twins, worker.start[k],
+                         plan.flac_shift[k])
+        add_scaled(-step, worker.exposure.adjustment, k, worker.start)
+        worker.start[k] += step
     solver.model.tau, solver.model.twins, solver.model.size = 0, worker.twins, k + 2
     worker.landscape.rivals.count = 0
-    return fit(solver, worker.start, NULL, plan.tolerance)
+    # Newton's last step leaves the estimate exact, and changes its standard error by a share of
+    # that step which is at most about the standard error itself.
+    step = max(1.0, min(LAST_STEP, 2 * sqrt(worker.exposure.spread)))
+    return fit(solver, worker.start, NULL, plan.tolerance * step)
 
 
 cdef Verdict infer(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
@@ -255,6 +279,78 @@ cdef Verdict infer(const Plan* plan, Worker* worker, Answer* out) noexcept nogil
     return FITTED
 
 
+cdef bint stays_near_baseline(const Plan* plan, Worker* worker, double* pull) noexcept nogil:
+    """Whether the exposure's estimate and its missing rows hardly move the covariates' slopes, so
+    that the maxima which those alone would cause are the baseline's. `pull` is their force.
+    """
+    cdef const Exposure* exposure = &worker.exposure
+    cdef const Point* point = &worker.search.solver.point
+    cdef int j, k = plan.baseline.rows.k
+    for j in range(k):
+        pull[j] = (exposure.score[j] - plan.baseline.score[j]
+                   - point.coef[k] * dot(exposure.information + j * k, exposure.adjustment, k))
+    add_scaled(-pull[0] / exposure.information[0], exposure.information, k, pull)
+    solve(exposure.root, k, pull, exposure.work, exposure.row)
+    return dot(pull, exposure.row, k) < NEAR_BASELINE ** 2
+
+
+cdef Status inherit_rivals(const Plan* plan, Worker* worker, const double* pull) noexcept nogil:
+    """Climb from each of the baseline's other maxima that could matter, and end at the highest."""
+    cdef Solver* solver = &worker.search.solver
+    cdef Summit* top = &worker.landscape.top
+    cdef int m, k = plan.baseline.rows.k
+    cdef const double* move
+    cdef bint has_moved = False
+    for m in range(plan.rivals.count):
+        move = plan.rivals.coef + m * k
+        if plan.rivals.value[m] + 2 * abs(dot(pull, move, k)) < -RIVAL_MARGIN * (1 + plan.drop):
+            continue
+        if not has_moved:
+            has_moved = True
+            remember(solver, top)
+            copy(top.coef, k + 1, worker.contrast)
+        copy(worker.contrast, k + 1, worker.start)
+        add_scaled(1, move, k, worker.start)
+        if fit(solver, worker.start, NULL, ROUGH_TOLERANCE) != OK:
+            return STALLED
+        if solver.point.value > top.value:
+            add_peak(&worker.landscape.rivals, top.coef, top.value, k + 1)
+            remember(solver, top)
+        else:
+            add_peak(&worker.landscape.rivals, solver.point.coef, solver.point.value, k + 1)
+    return fit(solver, top.coef, top.curvature, plan.tolerance, True) if has_moved else OK
+
+
+cdef Status find_highest(const Plan* plan, Worker* worker) noexcept nogil:
+    """From the solver at a maximum of the full model."""
+    cdef Search* search = &worker.search
+    cdef double* pull = worker.pull
+    cdef bint inherits = plan.known.count and stays_near_baseline(plan, worker, pull)
+    search.explorer.moves.known = &plan.known if inherits else NULL
+    cdef Status status = explore(search, plan.tolerance, 1)
+    copy_peaks(&search.own.rivals, search.solver.model.size, &worker.landscape.rivals)
+    if search.explorer.moves.count:  # it had to search
+        search.explorer.moves.known = NULL
+        return status
+    return inherit_rivals(plan, worker, pull) if inherits and status == OK else status
+
+
+cdef Verdict fit_approximate(const Plan* plan, Worker* worker, double beta, double bend,
+                             Answer* out) noexcept nogil:
+    """From a rough fit of the adjusted exposure alone."""
+    cdef Solver* solver = &worker.search.solver
+    cdef Exposure* exposure = &worker.exposure
+    cdef double zero = 0, reach = 1.01 * abs(beta) + 0.01 * solver.point.root[0]
+    if is_sparse(exposure) and not plan.drop and sharpen(
+            exposure, worker.baseline, reach, plan.tolerance, &solver.sweeper, &worker.compressed):
+        exposure.loglik = concave_part(&solver.model, &zero, &solver.sweeper, worker.start, False)
+    elif is_sparse(exposure):
+        solver.model = adjusted_model(worker)
+    if fit(solver, &beta, &bend, LAST_STEP * plan.tolerance) != OK:
+        return NOT_CONVERGED
+    return infer(plan, worker, out)
+
+
 cdef Verdict fit_model(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
     cdef Solver* solver = &worker.search.solver
     cdef double beta = 0, bend = 0
@@ -265,19 +361,12 @@ cdef Verdict fit_model(const Plan* plan, Worker* worker, Answer* out) noexcept n
     fit_alone(plan, worker, &beta, &bend)
     worker.landscape.rivals.count = 0
     if plan.mode == APPROXIMATE:
-        if sparse:
-            solver.model = adjusted_model(worker)
-        if fit(solver, &beta, &bend, LAST_STEP * plan.tolerance) != OK:
-            return NOT_CONVERGED
-        return infer(plan, worker, out)
-
-    if (fit_exact(plan, worker, beta, bend) != OK
-            or explore(&worker.search, plan.tolerance, 1) != OK):
+        return fit_approximate(plan, worker, beta, bend, out)
+    if fit_exact(plan, worker, beta, bend) != OK or find_highest(plan, worker) != OK:
         return NEEDS_OWN_DESIGN
-    copy_peaks(&worker.search.own.rivals, solver.model.size, &worker.landscape.rivals)
     # Where ruggedness is not confined to a few rows, what is found can depend on the path.
-    if worker.search.own.rugged and (plan.drop and plan.mode == FIRTH
-                                     or not worker.search.explorer.in_miniature):
+    if worker.search.own.rugged and (not worker.search.explorer.in_miniature
+                                     or plan.drop and solver.model.data.n < MANY_ROWS):
         return NEEDS_OWN_DESIGN
     if plan.mode == FLAC and fit_flac(plan, worker) != OK:
         return NEEDS_OWN_DESIGN
@@ -288,6 +377,7 @@ cdef Verdict associate(const Plan* plan, Worker* worker, Answer* out) noexcept n
     """For the exposure whose carriers the worker has found."""
     cdef Exposure* exposure = &worker.exposure
     worker.baseline, exposure.is_spread_out = plan.baseline, False
+    worker.search.explorer.moves.known = NULL
     if not drop_missing_rows(exposure, plan.baseline):
         return NEEDS_OWN_DESIGN
     if (plan.mode < FIRTH and exposure.carriers.n_missing

@@ -157,6 +157,12 @@ cdef bint try_move(Explorer* explorer, Solver* solver, double depth) noexcept no
         if not climb_roughly(explorer, small, shift):
             return False
         found = small.point.value + shift > explorer.base_value - depth - MINIATURE_ERROR
+        # A climb that was given up may yet end in a known basin, and steps cost little here.
+        for _ in range(MAX_TRIAL_STEPS if found else 0):
+            if small.decrement ** 2 < ENDED / 100 or advance(small) != OK:
+                break
+            if in_known_basin(explorer, small, shift):
+                return False
         if found:
             copy(small.point.coef, size, explorer.move)
             add_scaled(-1, explorer.moves.base, size, explorer.move)

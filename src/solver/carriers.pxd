@@ -23,7 +23,6 @@ cdef struct Carriers:
     Py_ssize_t* rows
     double* values
     double scale
-    bint discrete               # it has at most three values
     Py_ssize_t n_missing
     Py_ssize_t* missing
 
@@ -38,3 +37,4 @@ cdef struct Carriers:
 cdef void lay_out_carriers(Carriers* carriers, Arena* arena, Py_ssize_t n) noexcept nogil
 cdef void find_carriers(Carriers* carriers, const Column* column, const double* y, Py_ssize_t n,
                         double n_events) noexcept nogil
+cdef bint is_discrete(const Carriers* carriers) noexcept nogil

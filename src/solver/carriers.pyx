@@ -10,6 +10,13 @@ from firthc._core.native cimport take
 cdef enum:
     VOTERS = 15
 
+# Of the carriers: by kind, which is the rounded dosage or else whether it is not the commonest value;
+# and their sum and range about the usual value.
+cdef struct Tally:
+    double[3] rows
+    double[3] events
+    double usual, total, low, high
+
 ctypedef fused number:
     int8_t
     float
@@ -65,85 +72,85 @@ cdef Py_ssize_t unusual_rows(const number* data, const Column* column, number us
     return count
 
 
-cdef double read(const number* data, const Column* column, Carriers* carriers) noexcept nogil:
-    """Leave the carriers with their values as they are, and return the usual one."""
-    cdef number usual = usual_value(data, column)
-    cdef Py_ssize_t m, place, count = 0, n_missing = 0
-    cdef Py_ssize_t* rows = carriers.rows
-    cdef double* values = carriers.values
-    cdef double value
-    for m in range(unusual_rows(data, column, usual, rows)):
-        value = data[rows[m] * column.stride]
-        place = column.places[rows[m]] if column.places else rows[m]
-        if place < 0:
-            continue
-        if is_missing(column, value):
-            carriers.missing[n_missing] = place
-            n_missing += 1
-        else:
-            rows[count], values[count] = place, value
-            count += 1
-    carriers.count, carriers.n_missing = count, n_missing
-    return usual
-
-
 cdef inline int kind_of(double value, double commonest) noexcept nogil:
     return (value > 0.5) + (value >= 1.5) if isnan(commonest) else value != commonest
 
 
-cdef void count_kinds(Carriers* carriers, double usual, double commonest,
-                      const double* y) noexcept nogil:
-    cdef double ones = 0, twos = 0, every = 0, one_events = 0, two_events = 0, outcome, one, two
-    cdef Py_ssize_t m
-    cdef int kind
-    for m in range(carriers.count):
-        kind, outcome = kind_of(carriers.values[m], commonest), y[carriers.rows[m]]
-        one, two = kind & 1, kind >> 1
-        ones, one_events = ones + one, one_events + one * outcome
-        twos, two_events, every = twos + two, two_events + two * outcome, every + outcome
-    cdef double[3] rows = [carriers.count - ones - twos, ones, twos]
-    cdef double[3] events = [every - one_events - two_events, one_events, two_events]
-    rows[kind_of(usual, commonest)] += carriers.n - carriers.count
-    events[kind_of(usual, commonest)] += carriers.n_events - every
-    kind = 0
-    for m in range(1, 3 if isnan(commonest) else 1):
-        kind = m if rows[m] > rows[kind] else kind
-    carriers.n_uncommon = carriers.n - rows[kind]
-    carriers.n_uncommon_events = max(carriers.n_events - events[kind], 0.0)
-
-
-cdef void centre(Carriers* carriers, double usual) noexcept nogil:
+cdef void read(const number* data, const Column* column, const double* y, Carriers* carriers,
+               Tally* tally) noexcept nogil:
+    """Leave the carriers unscaled."""
+    cdef number usual = usual_value(data, column)
+    cdef Py_ssize_t m, place, count = 0, n_missing = 0, ones = 0, twos = 0, stride = column.stride
+    cdef Py_ssize_t* rows = carriers.rows
+    cdef const Py_ssize_t* places = column.places
     cdef double* values = carriers.values
-    cdef double value, total = 0, low = 0, high = 0
-    cdef Py_ssize_t m, between = 0
-    for m in range(carriers.count):
-        value = values[m] - usual
+    cdef double value, missing = column.missing_value, commonest = column.commonest
+    cdef double total = 0, low = 0, high = 0
+    cdef double[3] events = [0, 0, 0]
+    cdef int kind
+    for m in range(unusual_rows(data, column, usual, rows)):
+        value = data[rows[m] * stride]
+        place = places[rows[m]] if places else rows[m]
+        if place < 0:
+            continue
+        if value == missing or not isfinite(value):
+            carriers.missing[n_missing] = place
+            n_missing += 1
+            continue
+        kind = kind_of(value, commonest)
+        ones, twos, value = ones + (kind & 1), twos + (kind >> 1), value - usual
+        if y[place]:
+            events[kind] += y[place]
         total, low, high = total + value, min(low, value), max(high, value)
-    # With three values, the third is zero or else the one that lies between zero and the extreme.
-    cdef double scale = unit_scale(max(high, -low)), inner = 0
+        rows[count], values[count] = place, value
+        count += 1
+    carriers.count, carriers.n_missing = count, n_missing
+    tally.usual, tally.total, tally.low, tally.high, tally.events = usual, total, low, high, events
+    tally.rows = [count - ones - twos, ones, twos]
+
+
+cdef void count_uncommon(Carriers* carriers, Tally* tally, double commonest) noexcept nogil:
+    cdef int other, kind = kind_of(tally.usual, commonest)
+    tally.rows[kind] += carriers.n - carriers.count
+    tally.events[kind] += carriers.n_events - (tally.events[0] + tally.events[1] + tally.events[2])
+    kind = 0
+    for other in range(1, 3 if isnan(commonest) else 1):
+        kind = other if tally.rows[other] > tally.rows[kind] else kind
+    carriers.n_uncommon = carriers.n - tally.rows[kind]
+    carriers.n_uncommon_events = max(carriers.n_events - tally.events[kind], 0.0)
+
+
+cdef bint is_discrete(const Carriers* carriers) noexcept nogil:
+    """Whether it has at most three values."""
+    cdef const double* values = carriers.values
+    cdef double second = 0
+    cdef Py_ssize_t m
     for m in range(carriers.count):
-        value = values[m] - usual
-        if not inner and low < value < high and not low < 0 < high:
-            inner = value
-        between += (value != low) & (value != high) & (value != inner)
-        values[m] = value * scale
-    carriers.scale, carriers.discrete = scale, not between
-    carriers.mean = usual + total / carriers.n
+        if values[m] != values[0] and values[m] != second:
+            if second:
+                return False
+            second = values[m]
+    return True
 
 
 cdef void find_carriers(Carriers* carriers, const Column* column, const double* y, Py_ssize_t n,
                         double n_events) noexcept nogil:
     """`y` is the outcome on the n rows that are used, and `n_events` its sum."""
-    cdef double usual
+    cdef Tally tally
     cdef Py_ssize_t m
     if column.storage == INT8:
-        usual = read(<const int8_t*>column.data, column, carriers)
+        read(<const int8_t*>column.data, column, y, carriers, &tally)
     elif column.storage == FLOAT32:
-        usual = read(<const float*>column.data, column, carriers)
+        read(<const float*>column.data, column, y, carriers, &tally)
     else:
-        usual = read(<const double*>column.data, column, carriers)
+        read(<const double*>column.data, column, y, carriers, &tally)
     for m in range(carriers.n_missing):
         n_events -= y[carriers.missing[m]]
     carriers.n, carriers.n_events = n - carriers.n_missing, max(n_events, 0.0)
-    count_kinds(carriers, usual, column.commonest, y)
-    centre(carriers, usual)
+    carriers.mean = tally.usual + tally.total / carriers.n
+    count_uncommon(carriers, &tally, column.commonest)
+    cdef double scale = unit_scale(max(tally.high, -tally.low))
+    cdef double* values = carriers.values
+    for m in range(carriers.count):
+        values[m] *= scale
+    carriers.scale = scale

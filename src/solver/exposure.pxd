@@ -10,9 +10,10 @@ cdef struct Baseline:
     const double* by_row        # the covariates again, each row's together
     double tau
     double* coef
-    double* link                # these three are for each row
+    double* link                # these four are for each row
     double* residual
     double* variance
+    double* tilt
     double* information
     double* score               # of the log-likelihood, without the penalty
     double* curvature
@@ -39,7 +40,8 @@ cdef struct Exposure:
     double own_score            # the sum of residual * adjusted
     double spread               # the sum of variance * adjusted^2
     double explained            # the same for Z adjustment
-    double rest_spread          # the share of `spread` that is not the carriers'
+    double rest_score           # the shares of those that are not the carriers'
+    double rest_spread
 
     double* row
     double* work
@@ -52,9 +54,10 @@ cdef void spread_out(Exposure* exposure, Py_ssize_t n) noexcept nogil
 cdef bint drop_missing_rows(Exposure* exposure, const Baseline* baseline) noexcept nogil
 cdef bint has_shifted(Exposure* exposure, const Baseline* baseline, double* coef) noexcept nogil
 cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper) noexcept nogil
-cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil
-cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
-                           double* out) noexcept nogil
+
+
+cdef inline const double* row_of(const Baseline* baseline, Py_ssize_t i) noexcept nogil:
+    return baseline.by_row + i * baseline.rows.k
 
 
 cdef inline bint is_sparse(const Exposure* exposure) noexcept nogil:

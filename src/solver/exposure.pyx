@@ -1,15 +1,11 @@
-"""What can be learnt of a model from the rows where its exposure is not zero.
+"""An exposure beside the covariates' fit: its missing rows, its adjustment and its score."""
 
-For a rare exposure that is nearly everything, at a tiny share of the cost of one sweep. It gives
-the score test, and a start from which one or two sweeps reach the exact answer.
-"""
-
-from libc.math cimport exp, log, log1p, sqrt
+from libc.math cimport exp, log1p, sqrt
 
 from firthc._core.linalg cimport (
     add_scaled, clear, copy, dot, factor_work_size, inverse_root, kernels, solve,
 )
-from firthc._core.native cimport STRIP, TILE, take
+from firthc._core.native cimport TILE, take
 from firthc._core.objective cimport logistic_tile
 from firthc._core.sweep cimport NO_MATRIX, Scratch, Totals, sweep
 from firthc._core.tiles cimport Tile, add_score
@@ -33,6 +29,7 @@ cdef void lay_out_baseline(Baseline* baseline, Arena* arena, Py_ssize_t n, int k
     baseline.link = take(arena, n + TILE)
     baseline.residual = take(arena, n + TILE)
     baseline.variance = take(arena, n + TILE)
+    baseline.tilt = take(arena, n + TILE)
     baseline.information = take(arena, k * k)
     baseline.score = take(arena, k)
     baseline.curvature = take(arena, k * k)
@@ -44,6 +41,7 @@ cdef void fill_step(const void* arguments, const Tile* tile, Scratch* scratch) n
     copy(scratch.link, tile.rows, baseline.link + tile.first)
     copy(scratch.residual, tile.rows, baseline.residual + tile.first)
     copy(scratch.variance, tile.rows, baseline.variance + tile.first)
+    copy(scratch.tilt, tile.rows, baseline.tilt + tile.first)
     add_score(tile, scratch.residual, scratch.running.vectors)
 
 
@@ -81,10 +79,6 @@ cdef void spread_out(Exposure* exposure, Py_ssize_t n) noexcept nogil:
         exposure.switches[carriers.missing[m]] = 0
     exposure.weights = exposure.switches if carriers.n_missing else NULL
     exposure.is_spread_out = True
-
-
-cdef inline const double* row_of(const Baseline* baseline, Py_ssize_t i) noexcept nogil:
-    return baseline.by_row + i * baseline.rows.k
 
 
 cdef bint drop_missing_rows(Exposure* exposure, const Baseline* baseline) noexcept nogil:
@@ -167,75 +161,3 @@ cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper)
     exposure.explained = dot(cross, exposure.adjustment, k)
     exposure.spread = squares - exposure.explained
     exposure.own_score = score - dot(exposure.adjustment, exposure.score, k)
-
-
-cdef inline double event_rate(const Exposure* exposure) noexcept nogil:
-    return (exposure.carriers.n_events + 0.5) / (exposure.carriers.n + 1)
-
-
-cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil:
-    """The model of the adjusted exposure alone, with the baseline as offset, in few rows: the
-    carriers, and two weighted rows with the moments and the score of all the others.
-    """
-    cdef Py_ssize_t i, m, count = exposure.carriers.count
-    cdef double* y = <double*>out.y
-    cdef double* weights = <double*>out.weights
-    cdef double* offset = <double*>out.offset
-    # Totals over all rows are known, so the other rows' are those less the carriers'.
-    cdef double total = exposure.information[0], first = 0, second = exposure.spread
-    cdef double adjusted, v, score = exposure.own_score
-    for m in range(count):
-        i = exposure.carriers.rows[m]
-        adjusted = exposure.carriers.values[m] - dot(row_of(baseline, i), exposure.adjustment,
-                                                     baseline.rows.k)
-        exposure.adjusted[m], v = adjusted, baseline.variance[i]
-        y[m], offset[m], weights[m] = baseline.rows.y[i], baseline.link[i], 1
-        total, first, second = total - v, first - v * adjusted, second - v * adjusted * adjusted
-        score -= adjusted * baseline.residual[i]
-    out.n, out.k, exposure.rest_spread, total = count + 2, 1, second, max(total, 1e-12)
-    copy(exposure.adjusted, count, out.tiles)
-    clear(out.tiles + count, 2 + STRIP)
-    cdef double rate = event_rate(exposure), mean = first / total
-    cdef double square = max(second / total, mean * mean + 1e-30)
-    cdef double sd = sqrt(square - mean * mean)
-    for m in range(count, count + 2):
-        out.tiles[m] = mean + sd if m == count else mean - sd
-        weights[m] = total / (2 * rate * (1 - rate))
-        offset[m] = log(rate / (1 - rate))
-        y[m] = rate + score * out.tiles[m] / (2 * weights[m] * square)
-
-
-cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
-                           double* out) noexcept nogil:
-    """After `compress`, nearly the covariates' best coefficients when the exposure's is `beta`.
-
-    To first order they are the baseline's less beta * adjustment. One Newton step then answers
-    the carriers' departure from linearity, and the penalty (1/2) log spread for the new column.
-    """
-    cdef int k = baseline.rows.k
-    cdef Py_ssize_t i, m
-    cdef double* pull = exposure.work + k
-    cdef const double* row
-    cdef double adjusted, p, former, spread = exposure.rest_spread
-    cdef double rest_skew = (1 - 2 * event_rate(exposure)) * exposure.rest_spread
-    clear(out, k)
-    clear(pull, k)
-    for m in range(exposure.carriers.count):
-        i, adjusted = exposure.carriers.rows[m], exposure.adjusted[m]
-        row = row_of(baseline, i)
-        p = former = baseline.rows.y[i] - baseline.residual[i]
-        if beta:
-            p = 1 / (1 + exp(-baseline.link[i] - beta * adjusted))
-            add_scaled(former + baseline.variance[i] * beta * adjusted - p, row, k, out)
-        spread += p * (1 - p) * adjusted * adjusted
-        add_scaled(p * (1 - p) * (1 - 2 * p) * adjusted * adjusted, row, k, pull)
-    add_scaled(0.5 / spread, pull, k, out)
-    # The other rows are taken to be typical, so their share moves the intercept alone.
-    add_scaled(rest_skew * (0.5 / spread - 0.5 * beta * beta) / exposure.information[0],
-               exposure.information, k, out)
-    # Without the missing rows, the baseline is no longer at its maximum.
-    add_scaled(1, exposure.score, k, out)
-    add_scaled(-1, baseline.score, k, out)
-    solve(exposure.root, k, out, exposure.work, out)
-    add_scaled(1, baseline.coef, k, out)
-    add_scaled(-beta, exposure.adjustment, k, out)

@@ -63,8 +63,10 @@ cdef Py_ssize_t keep_rows(Miniature* small, const Solver* solver, const double* 
     copy(solver.point.information, k * k, small.bulk)
     for i in range(rows.n):
         if q[i] > LARGE_Q and (not rows.weights or rows.weights[i]):
-            weight, e = rows.weights[i] if rows.weights else 1, exp(-abs(link[i]))
             read_row(rows, i, small.row)
+            # Where the information was evaluated, or else a rare level's would not cancel.
+            e = exp(-abs(link[i] - (dot(small.row, solver.step, k) if solver.has_stepped else 0)))
+            weight = rows.weights[i] if rows.weights else 1
             put_row(small, count, k, rows.y[i], weight, rows.offset[i] if rows.offset else 0)
             count += 1
             for j in range(k):

@@ -8,6 +8,16 @@ cdef enum:
     MAX_DIRECTIONS = 32
 
 
+# The rows with a large q in a simpler model, whose maxima are all known. While they stay as they
+# were there, they are no sign of others.
+cdef struct Known:
+    Py_ssize_t n            # the model's rows
+    Py_ssize_t count
+    const Py_ssize_t* rows
+    const double* q
+    const double* link
+
+
 # What is known of one maximum, the base, from which to propose starts towards others.
 cdef struct Moves:
     double* base
@@ -24,6 +34,7 @@ cdef struct Moves:
     int n_releases
     int count               # of the starts proposed
     uint64_t random
+    const Known* known      # may be NULL
     double* work
 
 

@@ -36,6 +36,7 @@ cdef void lay_out_moves(Moves* moves, Arena* arena, Py_ssize_t n, int size) noex
     moves.change = take(arena, n)
     moves.directions = take(arena, MAX_DIRECTIONS * size)
     moves.work = take(arena, 5 * size)
+    moves.known = NULL
 
 
 cdef inline double lone_q(double tau) noexcept nogil:
@@ -137,6 +138,20 @@ cdef void remove_rare_levels(Moves* moves, Solver* solver) noexcept nogil:
             moves.q[i] -= share
 
 
+cdef void remove_known_rows(Moves* moves, const Rows* rows) noexcept nogil:
+    cdef const Known* known = moves.known
+    cdef Py_ssize_t i, m
+    if not known or known.n != rows.n:
+        return
+    for m in range(known.count):
+        i = known.rows[m]
+        if (rows.weights and not rows.weights[i] or not 0.7 < moves.q[i] / known.q[m] < 1.4
+                or abs(moves.link[i] - known.link[m]) > 0.4 * sqrt(known.q[m])):
+            return
+    for m in range(known.count):
+        moves.q[known.rows[m]] = 0
+
+
 cdef bint rank_rows(Moves* moves, const Model* model, const Point* point) noexcept nogil:
     cdef const Rows* rows = &model.data
     cdef Py_ssize_t i
@@ -171,6 +186,7 @@ cdef bint survey_rows(Moves* moves, Solver* solver) noexcept nogil:
     linear_predictor(&solver.model.data, moves.base, &solver.sweeper, moves.link)
     remove_constraints(moves, solver)
     remove_rare_levels(moves, solver)
+    remove_known_rows(moves, &solver.model.data)
     moves.n_releases = moves.count = 0
     moves.random = 0
     return rank_rows(moves, &solver.model, &solver.point)

@@ -60,6 +60,8 @@ cdef void linear_predictor(const Rows* rows, const double* coef, Sweeper* sweepe
                            double* out) noexcept nogil
 cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root, Sweeper* sweeper,
                        double* out) noexcept nogil
+cdef void hat_from_q(const Rows* rows, const Point* point, Sweeper* sweeper,
+                     double* out) noexcept nogil
 
 
 cdef inline Model firth_model(Rows data, double tau) noexcept nogil:

@@ -282,3 +282,18 @@ cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root,
     cdef Arguments given = arguments_at(
         rows, coef, norm_operand(rows, root, False, sweeper.operand), out)
     sweep(sweeper, rows, hat_step, &given, NO_MATRIX)
+
+
+cdef void known_q_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Arguments* given = <const Arguments*>arguments
+    logistic_tile(given.rows, given.coef, tile, scratch)
+    tile.kernels.multiply(tile.rows, given.q + tile.first, scratch.variance, scratch.factor)
+    copy(scratch.factor, tile.count, given.per_row + tile.first)
+
+
+cdef void hat_from_q(const Rows* rows, const Point* point, Sweeper* sweeper,
+                     double* out) noexcept nogil:
+    """As `hat_diagonal`, in order nk, at a point of Firth's likelihood."""
+    cdef Arguments given = arguments_at(rows, point.coef, NULL, out)
+    given.q = point.q
+    sweep(sweeper, rows, known_q_step, &given, NO_MATRIX)

@@ -30,6 +30,7 @@ cdef struct Solver:
     double* step            # the proposed step
     double decrement        # its length in standard errors
     double last_decrement
+    bint has_stepped        # whether `point.coef` has taken it since the rest was evaluated
     bint damped             # whether the Hessian had to be altered to get it
 
     double* origin          # the point that the last move started from

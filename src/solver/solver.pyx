@@ -68,7 +68,7 @@ cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, b
     solver.image = take(arena, size)
     solver.misfit = take(arena, size)
     solver.point.inflation = solver.point.peak = 0
-    solver.rough_gradients, solver.top = False, -INFINITY
+    solver.rough_gradients, solver.has_stepped, solver.top = False, False, -INFINITY
     solver.passes, solver.certifies, solver.highest_value = 0, True, -INFINITY
 
 
@@ -102,6 +102,7 @@ cdef Status evaluate_here(Solver* solver, bint rough) noexcept nogil:
     """In single precision if asked, and if that turns out to leave enough digits."""
     cdef Status status
     solver.passes += 1
+    solver.has_stepped = False
     if rough and may_be_rough(solver):
         status = evaluate(&solver.model, &solver.point, &solver.sweeper, True)
         if status == INTERRUPTED or status == OK and solver.point.inflation < 10 * ROUGH_INFLATION:
@@ -472,6 +473,7 @@ cdef void take_last_step(Solver* solver) noexcept nogil:
     """Update the coefficients and the value by the proposed step, which is too short to check."""
     add_scaled(1, solver.step, solver.model.size, solver.point.coef)
     solver.point.value += solver.decrement ** 2 / 2
+    solver.has_stepped = True
 
 
 cdef Status fit(Solver* solver, const double* start, const double* curvature, double tolerance,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import operator
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,8 +20,8 @@ _BIM = ("CHROM", "ID", "CM", "POS", "ALT", "REF")
 _PGEN_MISSING = -9
 
 
-def _records(path: Path, usual: Sequence[str], wanted: Sequence[str]) -> Iterator[list[str]]:
-    """The wanted fields of each line. With no header, the lines have the `usual` ones."""
+def _records(path: Path, usual: Sequence[str], wanted: Sequence[str]) -> Iterator[Any]:
+    """The wanted field or fields of each line. With no header, the lines have the `usual` ones."""
     rest, header = lines(path), None
     for first in rest:
         if first[1].startswith(("#FID", "#IID", "#CHROM")):
@@ -35,10 +36,9 @@ def _records(path: Path, usual: Sequence[str], wanted: Sequence[str]) -> Iterato
         header += [""] * (count - 6 if usual is _FAM else 0)
     if absent := [name for name in wanted if name not in header]:
         raise ValueError(f"{path} has no column {listing(absent)}.")
-    places = [header.index(name) for name in wanted]
+    pick, count = operator.itemgetter(*map(header.index, wanted)), len(header)
     for number, line in itertools.chain([first], rest):
-        found = fields(path, number, line, len(header))
-        yield [found[j] for j in places]
+        yield pick(found if len(found := line.split()) == count else fields(path, number, line, count))
 
 
 class _Plink(Source):
@@ -50,7 +50,7 @@ class _Plink(Source):
             self._is_biallelic &= "," not in variant.effect_allele
 
     def samples(self) -> list[str]:
-        return [name for (name,) in _records(self.companions[0], _FAM, ["IID"])]
+        return list(_records(self.companions[0], _FAM, ["IID"]))
 
     def each_variant(self) -> Iterator[Variant]:
         path = self.companions[1]

@@ -1,0 +1,12 @@
+from firthc._core.exposure cimport Baseline, Exposure
+from firthc._core.sweep cimport Sweeper
+from firthc._core.tiles cimport Rows
+
+
+cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil
+cdef bint sharpen(Exposure* exposure, const Baseline* baseline, double beta, double tolerance,
+                  Sweeper* sweeper, Rows* out) noexcept nogil
+cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
+                           double* out) noexcept nogil
+cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const double* hat,
+                      double beta, double indicator) noexcept nogil

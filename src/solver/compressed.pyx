@@ -1,0 +1,198 @@
+"""What can be learnt of a model from the rows where its exposure is not zero.
+
+For a rare exposure that is nearly everything, at a tiny share of the cost of one sweep. It gives
+the solver a start from which one or two sweeps reach the exact answer.
+"""
+
+from libc.math cimport exp, log, sqrt
+
+from firthc._core.carriers cimport Carriers
+from firthc._core.exposure cimport row_of
+from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels, solve
+from firthc._core.native cimport STRIP, RowKernels
+from firthc._core.sweep cimport NO_MATRIX, Scratch, Totals, sweep
+from firthc._core.tiles cimport Tile
+
+cdef enum:
+    FEW_CARRIERS = 500
+
+
+cdef struct Arguments:
+    const Baseline* baseline
+    const double* adjustment
+
+
+cdef inline double event_rate(const Exposure* exposure) noexcept nogil:
+    return (exposure.carriers.n_events + 0.5) / (exposure.carriers.n + 1)
+
+
+cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil:
+    """The model of the adjusted exposure alone, with the baseline as offset, in few rows: the
+    carriers, and two weighted rows with the moments and the score of all the others.
+    """
+    cdef Py_ssize_t i, m, count = exposure.carriers.count
+    cdef double* y = <double*>out.y
+    cdef double* weights = <double*>out.weights
+    cdef double* offset = <double*>out.offset
+    # Totals over all rows are known, so the other rows' are those less the carriers'.
+    cdef double total = exposure.information[0], first = 0, second = exposure.spread
+    cdef double adjusted, v, score = exposure.own_score
+    for m in range(count):
+        i = exposure.carriers.rows[m]
+        adjusted = exposure.carriers.values[m] - dot(row_of(baseline, i), exposure.adjustment,
+                                                     baseline.rows.k)
+        exposure.adjusted[m], v = adjusted, baseline.variance[i]
+        y[m], offset[m], weights[m] = baseline.rows.y[i], baseline.link[i], 1
+        total, first, second = total - v, first - v * adjusted, second - v * adjusted * adjusted
+        score -= adjusted * baseline.residual[i]
+    exposure.rest_score, exposure.rest_spread = score, second
+    out.n, out.k, total = count + 2, 1, max(total, 1e-12)
+    copy(exposure.adjusted, count, out.tiles)
+    clear(out.tiles + count, 2 + STRIP)
+    cdef double rate = event_rate(exposure), mean = first / total
+    cdef double square = max(second / total, mean * mean + 1e-30)
+    cdef double sd = sqrt(square - mean * mean)
+    for m in range(count, count + 2):
+        out.tiles[m] = mean + sd if m == count else mean - sd
+        weights[m] = total / (2 * rate * (1 - rate))
+        offset[m] = log(rate / (1 - rate))
+        y[m] = rate + score * out.tiles[m] / (2 * weights[m] * square)
+
+
+cdef void moments_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """With t = Z adjustment: the sums of variance times tilt t^3, t^4 and tilt^2 t^4."""
+    cdef const Arguments* given = <const Arguments*>arguments
+    cdef const RowKernels* exact = kernels.exact
+    cdef const double* tilt = given.baseline.tilt + tile.first
+    cdef double* t = scratch.link
+    cdef double* square = scratch.factor
+    cdef double* product = scratch.variance
+    tile.kernels.predict(tile.x, tile.rows, tile.k, given.adjustment, NULL, square)
+    scratch.running.peaks[0] = max(scratch.running.peaks[0], tile.kernels.extent(tile.rows, square))
+    tile.kernels.widen(tile.rows, square, t)
+    exact.multiply(tile.rows, t, t, square)
+    exact.multiply(tile.rows, square, given.baseline.variance + tile.first, product)
+    exact.multiply(tile.rows, square, product, square)
+    scratch.running.sums[1] += exact.total(tile.rows, square)
+    exact.multiply(tile.rows, t, tilt, t)
+    exact.multiply(tile.rows, t, product, product)
+    scratch.running.sums[0] += exact.total(tile.rows, product)
+    exact.multiply(tile.rows, t, product, product)
+    scratch.running.sums[2] += exact.total(tile.rows, product)
+
+
+cdef inline void take_out(const Baseline* baseline, Py_ssize_t i, double t,
+                          double* sums) noexcept nogil:
+    cdef double square = baseline.variance[i] * t * t, tilted = t * baseline.tilt[i]
+    sums[0] -= square * tilted
+    sums[1] -= square * t * t
+    sums[2] -= square * tilted * tilted
+
+
+cdef inline double truncation(const Exposure* exposure, double fifth, double beta) noexcept nogil:
+    """In standard errors, what an error of that size in the fifth derivative can do to the estimate,
+    through the score and the penalty, and to its standard error.
+    """
+    cdef double spread = exposure.spread, square = beta * beta
+    return fifth * square * ((square / 24 + 0.25 / spread) / sqrt(spread) + abs(beta) / 12 / spread)
+
+
+cdef bint sharpen(Exposure* exposure, const Baseline* baseline, double beta, double tolerance,
+                  Sweeper* sweeper, Rows* out) noexcept nogil:
+    """After `compress`, give the last two rows the others' third and fourth derivatives too.
+
+    True if the model is then exact to that tolerance, out to `beta`. Otherwise it may be spoilt.
+    """
+    cdef const Carriers* carriers = &exposure.carriers
+    cdef int k = baseline.rows.k
+    cdef Py_ssize_t i, m, count = carriers.count
+    cdef double second = exposure.rest_spread, typical = sqrt(abs(second) / exposure.information[0])
+    if not truncation(exposure, 4 * second * typical ** 3, beta) < tolerance:
+        return False
+    cdef bint rough = baseline.rows.rough_tiles != NULL
+    (kernels.rough if rough else kernels.exact).narrow(k, exposure.adjustment, sweeper.operand)
+    cdef Arguments given = Arguments(baseline, sweeper.operand)
+    cdef Totals* totals = sweep(sweeper, &baseline.rows, moments_step, &given, NO_MATRIX, rough)
+    cdef double* sums = totals.sums
+    for m in range(count):
+        take_out(baseline, carriers.rows[m], carriers.values[m] - exposure.adjusted[m], sums)
+    for m in range(carriers.n_missing):
+        i = carriers.missing[m]
+        take_out(baseline, i, dot(row_of(baseline, i), exposure.adjustment, k), sums)
+
+    # Under the weights variance * x^2, the two rows need this mean and variance of x = -t.
+    cdef double rate = min(event_rate(exposure), 0.1), variance = rate * (1 - rate)
+    cdef double mean = -sums[0] / (second * (1 - 2 * rate))
+    cdef double square = (1.5 * sums[2] - 0.5 * sums[1]) / (second * (1 - 6 * variance))
+    cdef double sd = sqrt(max(square - mean * mean, 0.0)), far = abs(mean) + sd
+    # Neither may be near zero, where its weight would swamp the others' digits.
+    cdef double share = 0.5 if abs(abs(mean) - sd) > 0.1 * far else 0.2
+    cdef double[2] x = [mean + sd * sqrt((1 - share) / share), mean - sd * sqrt(share / (1 - share))]
+    cdef double fifth = totals.peaks[0] * sums[1] + second * (
+        share * abs(x[0]) ** 3 + (1 - share) * abs(x[1]) ** 3)
+    fifth += 4 * second * max(mean * mean - square, 0.0) / abs(beta)  # what could not be matched
+    if not (far > 0.01 * typical > 0 and truncation(exposure, fifth, beta) < tolerance):
+        return False
+    for m in range(2):
+        out.tiles[count + m] = x[m]
+        (<double*>out.weights)[count + m] = second * abs(m - share) / (variance * x[m] * x[m])
+        (<double*>out.offset)[count + m] = log(rate / (1 - rate))
+        (<double*>out.y)[count + m] = rate + exposure.rest_score * x[m] * variance / second
+    return True
+
+
+cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
+                           double* out) noexcept nogil:
+    """After `compress`, nearly the covariates' best coefficients when the exposure's is `beta`.
+
+    To first order they are the baseline's less beta * adjustment. One Newton step then answers
+    the carriers' departure from linearity, and the penalty (1/2) log spread for the new column.
+    """
+    cdef int k = baseline.rows.k
+    cdef Py_ssize_t i, m
+    cdef double* pull = exposure.work + k
+    cdef const double* row
+    cdef double adjusted, p, former, spread = exposure.rest_spread
+    cdef double rest_skew = (1 - 2 * event_rate(exposure)) * exposure.rest_spread
+    clear(out, k)
+    clear(pull, k)
+    for m in range(exposure.carriers.count):
+        i, adjusted = exposure.carriers.rows[m], exposure.adjusted[m]
+        row = row_of(baseline, i)
+        p = former = baseline.rows.y[i] - baseline.residual[i]
+        if beta:
+            p = 1 / (1 + exp(-baseline.link[i] - beta * adjusted))
+            add_scaled(former + baseline.variance[i] * beta * adjusted - p, row, k, out)
+        spread += p * (1 - p) * adjusted * adjusted
+        add_scaled(p * (1 - p) * (1 - 2 * p) * adjusted * adjusted, row, k, pull)
+    add_scaled(0.5 / spread, pull, k, out)
+    # The other rows are taken to be typical, so their share moves the intercept alone.
+    add_scaled(rest_skew * (0.5 / spread - 0.5 * beta * beta) / exposure.information[0],
+               exposure.information, k, out)
+    # Without the missing rows, the baseline is no longer at its maximum.
+    add_scaled(1, exposure.score, k, out)
+    add_scaled(-1, baseline.score, k, out)
+    solve(exposure.root, k, out, exposure.work, out)
+    add_scaled(1, baseline.coef, k, out)
+    add_scaled(-beta, exposure.adjustment, k, out)
+
+
+cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const double* hat,
+                      double beta, double indicator) noexcept nogil:
+    """After `compress`, about how far FLAC's coefficient lies from Firth's `beta`.
+
+    The indicator moves each carrier's pseudo-data, and the step restores the score.
+    """
+    cdef double x, odds, p, twin, score, information, target = 0, step = 0, ratio = exp(-indicator)
+    cdef Py_ssize_t i, m
+    for attempt in range(4 if exposure.carriers.count < FEW_CARRIERS else 1):
+        score, information = -exposure.rest_spread * step, exposure.rest_spread
+        for m in range(exposure.carriers.count):
+            i, x = exposure.carriers.rows[m], exposure.adjusted[m]
+            odds = exp(-baseline.link[i] - (beta + step) * x)
+            p, twin = 1 / (1 + odds), 1 / (1 + odds * ratio)
+            target += 0 if attempt else x * (1 + hat[i]) * p
+            score -= x * (p + hat[i] * twin)
+            information += x * x * (p * (1 - p) + hat[i] * twin * (1 - twin))
+        step += max(-2.0, min((score + target) / information, 2.0))
+    return step
