@@ -1,7 +1,8 @@
 solver = [
   'linalg', 'tiles', 'sweep', 'design', 'objective', 'curvature',
   'line', 'newton', 'solver', 'profile', 'moves', 'miniature', 'branches',
-  'search', 'atlas', 'intercept', 'reprior', 'carriers', 'exposure', 'compressed', 'association',
+  'search', 'atlas', 'intercept', 'reprior', 'carriers', 'exposure', 'compressed',
+  'inheritance', 'association',
 ]
 bindings = ['workspace', 'rows', 'problem', 'priors', 'repeats', 'scan', 'vectors']
 

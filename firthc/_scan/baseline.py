@@ -19,6 +19,8 @@ TAU = 0.5
 START_TOL = 1e-3
 # Maximum likelihood that needs more iterations than this has no estimate.
 ML_ITERATIONS = 40
+# Starts for covariates with signs of several maxima, since every model inherits what is found.
+THOROUGH = 120
 
 
 class Covariates:
@@ -51,6 +53,9 @@ class Fit(NamedTuple):
         is_start = mode in ("firth", "flac")
         settings = Settings(tol=START_TOL if is_start else TOL)
         surface = Surface.climb(Problem(rows, TAU), start, settings, explore=True)
+        if is_start and surface.top.trials and not surface.top.status:
+            thorough = settings._replace(n_starts=THOROUGH)
+            surface = Surface.climb(surface.problem, surface.top.coef, thorough)
         if (top := surface.top).status:
             return None
         found = cls(top, TAU, (surface.summit() if is_start else top).curvature)

@@ -5,8 +5,8 @@ from libc.math cimport NAN
 
 from firthc._core.arrays cimport data_of, doubles, new_matrix
 from firthc._core.association cimport (
-    CONSTANT_EXPOSURE, FITTED, NEEDS_OWN_DESIGN, NO_ROWS, ONE_CLASS, SCORE, TOO_RARE, Answer, Mode,
-    Plan, Verdict, Worker, associate, lay_out_worker,
+    CONSTANT_EXPOSURE, FITTED, MANY_ROWS, NEEDS_OWN_DESIGN, NO_ROWS, ONE_CLASS, SCORE, TOO_RARE,
+    Answer, Mode, Plan, Verdict, Worker, associate, lay_out_worker,
 )
 from firthc._core.branches cimport Peaks
 from firthc._core.carriers cimport (
@@ -76,7 +76,7 @@ cdef class Baseline:
         self.plan.baseline, self.plan.baseline_peak = &self.data, top.peak
         self.plan.relative_curvature = (top.root @ curvature.reshape(k, k) * top.root).sum() / k
         self.plan.flac_shift = doubles(flac_shift, k + 1)
-        if top.peak > KNOWN_Q:
+        if top.peak > KNOWN_Q and n >= MANY_ROWS and tau:
             self.note_ruggedness(top)
         self.data.rows, self.data.by_row, self.data.tau = rows.data, doubles(by_row, n * k), tau
         copy(doubles(top.evaluated_coef, k), k, self.data.coef)
@@ -91,15 +91,16 @@ cdef class Baseline:
         cdef Py_ssize_t count = len(large), rivals = 0 if top.rivals is None else len(top.rivals)
         q, link = q[large], self.rows.link(top.coef)[large]
         self.held += [large, q, link]
-        self.plan.known = Known(self.rows.n, count, <Py_ssize_t*>cnp.PyArray_DATA(large),
-                                doubles(q, count), doubles(link, count))
+        self.plan.landscape.known = Known(
+            self.rows.n, count, <Py_ssize_t*>cnp.PyArray_DATA(large), doubles(q, count), doubles(link, count))
         if rivals:
             moves, gaps = top.rivals - top.coef, top.rival_values - top.value
             self.held += [moves, gaps]
-            self.plan.rivals = Peaks(rivals, doubles(moves, moves.size), doubles(gaps, rivals))
+            self.plan.landscape.rivals = Peaks(
+                rivals, doubles(moves, moves.size), doubles(gaps, rivals))
         # With few rows in the bulk, or many outside it, an exposure can change any of that.
         if self.rows.n < BULK_PER_KNOWN * (count + self.rows.k):
-            self.plan.known.count = 0
+            self.plan.landscape.known.count = 0
 
 
 cdef Verdict judge(const Carriers* carriers, double min_carriers) noexcept nogil:

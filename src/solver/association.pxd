@@ -1,6 +1,5 @@
-from firthc._core.branches cimport Peaks
 from firthc._core.exposure cimport Baseline, Exposure
-from firthc._core.moves cimport Known
+from firthc._core.inheritance cimport Inheritance
 from firthc._core.native cimport Arena
 from firthc._core.search cimport Landscape, Search
 from firthc._core.tiles cimport Rows
@@ -23,6 +22,10 @@ cdef enum Verdict:
     UNREADABLE_OUTCOME
     NEEDS_OWN_DESIGN
 
+cdef enum:
+    # With fewer rows, a rugged model gets all of `fit`'s search, which then costs little.
+    MANY_ROWS = 5000
+
 cdef struct Answer:
     double beta
     double se
@@ -40,8 +43,7 @@ cdef struct Plan:
     double baseline_peak
     double relative_curvature   # of the baseline's penalty, beside its information, on average
     const double* flac_shift    # FLAC's fit of the covariates less Firth's, and then its indicator
-    Known known                 # the baseline's rows with a large q
-    Peaks rivals                # its other maxima, less its own in both coefficients and value
+    Inheritance landscape
 
 
 cdef struct Worker:

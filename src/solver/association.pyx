@@ -2,22 +2,23 @@
 
 from libc.math cimport INFINITY, NAN, log, sqrt
 
-from firthc._core.branches cimport add_peak, copy_peaks, lay_out_peaks
+from firthc._core.branches cimport lay_out_peaks
 from firthc._core.carriers cimport is_discrete
 from firthc._core.compressed cimport compress, covariates_given, flac_step, sharpen
 from firthc._core.exposure cimport (
     adjust, drop_missing_rows, fill_rows, has_shifted, is_sparse, lay_out_baseline,
     lay_out_exposure, spread_out,
 )
-from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels, solve
+from firthc._core.inheritance cimport find_highest
+from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
 from firthc._core.moves cimport may_be_rugged
-from firthc._core.native cimport OK, STALLED, TILE, Status, take
+from firthc._core.native cimport OK, TILE, Status, take
 from firthc._core.newton cimport add_constraint
 from firthc._core.objective cimport (
-    Model, Point, concave_part, firth_model, hat_from_q, linear_predictor,
+    Model, concave_part, firth_model, hat_from_q, linear_predictor,
 )
-from firthc._core.profile cimport Summit, finish_test, lay_out_summit, remember
-from firthc._core.search cimport Goal, explore, lay_out_search, limit, raise_test, test
+from firthc._core.profile cimport finish_test, lay_out_summit, remember
+from firthc._core.search cimport Goal, lay_out_search, limit, raise_test, test
 from firthc._core.solver cimport Solver, begin, fit, go_to, propose
 from firthc._core.tiles cimport has_rough_copy
 
@@ -32,11 +33,6 @@ cdef double LAST_STEP = 30
 cdef double REFIT_TOLERANCE = 1e-3
 # For a fit that only serves as a start.
 cdef double ROUGH_TOLERANCE = 3e-3
-# In standard errors. And a rival is left alone if, with twice the first-order change in its value,
-# it would still be this far below the top.
-cdef double NEAR_BASELINE = 0.8, RIVAL_MARGIN = 0.15
-# With fewer rows, `fit`'s fuller search for the limits of a rugged model costs little.
-cdef Py_ssize_t MANY_ROWS = 5000
 
 
 cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcept nogil:
@@ -57,7 +53,7 @@ cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcep
     worker.rough_tiles = <float*>take(arena, entries // 2) if has_rough_copy(n, k + 1) else NULL
     worker.has_covariates = False
     worker.twins = take(arena, n if plan.mode == FLAC else 0)
-    worker.pull = take(arena, size)
+    worker.pull = take(arena, 4 * size)
     worker.start = take(arena, size)
     worker.curvature = take(arena, size * size)
     worker.contrast = take(arena, size)
@@ -119,7 +115,7 @@ cdef Model adjusted_model(Worker* worker) noexcept nogil:
 
 
 cdef void fit_alone(const Plan* plan, Worker* worker, double* beta, double* bend) noexcept nogil:
-    """Fit the solver's one-column model, for its coefficient and its penalty's curvature.
+    """Fit the solver's one-column model roughly, for its coefficient and its penalty's curvature.
 
     In approximate mode, outliers in the exposure call for far starts too.
     """
@@ -127,7 +123,7 @@ cdef void fit_alone(const Plan* plan, Worker* worker, double* beta, double* bend
     cdef double[5] starts = [0, 6, -6, 100, -100]
     cdef double best = -INFINITY, step = worker.exposure.own_score / worker.exposure.spread
     cdef int attempt
-    if abs(step) < 1:  # the exposure lies within [-1, 1], so Newton's first step is safe
+    if abs(step) < 0.3:  # the exposure lies within [-1, 1], so Newton's first step is safe
         starts[0] = step
     solver.certifies = True
     for attempt in range(5):
@@ -212,9 +208,10 @@ cdef double null_value(const Plan* plan, Worker* worker) noexcept nogil:
     cdef double highest, zero = 0
     if plan.mode == APPROXIMATE:
         return worker.exposure.loglik + TAU * log(worker.exposure.spread)
-    if plan.mode == FLAC:
+    # A start near the baseline could lie on another branch than the estimate.
+    if plan.mode == FLAC or plan.landscape.rivals.count or worker.landscape.rivals.count:
         test(&worker.search, &worker.landscape, worker.contrast, &zero, 1, plan.tolerance, &highest)
-        return worker.landscape.top.value - highest / 2
+        return NAN if worker.search.excess else worker.landscape.top.value - highest / 2
     guess(worker, 0)
     begin(solver, worker.curvature)
     add_constraint(&solver.newton, worker.contrast, 0, worker.landscape.top.information)
@@ -279,62 +276,6 @@ cdef Verdict infer(const Plan* plan, Worker* worker, Answer* out) noexcept nogil
     return FITTED
 
 
-cdef bint stays_near_baseline(const Plan* plan, Worker* worker, double* pull) noexcept nogil:
-    """Whether the exposure's estimate and its missing rows hardly move the covariates' slopes, so
-    that the maxima which those alone would cause are the baseline's. `pull` is their force.
-    """
-    cdef const Exposure* exposure = &worker.exposure
-    cdef const Point* point = &worker.search.solver.point
-    cdef int j, k = plan.baseline.rows.k
-    for j in range(k):
-        pull[j] = (exposure.score[j] - plan.baseline.score[j]
-                   - point.coef[k] * dot(exposure.information + j * k, exposure.adjustment, k))
-    add_scaled(-pull[0] / exposure.information[0], exposure.information, k, pull)
-    solve(exposure.root, k, pull, exposure.work, exposure.row)
-    return dot(pull, exposure.row, k) < NEAR_BASELINE ** 2
-
-
-cdef Status inherit_rivals(const Plan* plan, Worker* worker, const double* pull) noexcept nogil:
-    """Climb from each of the baseline's other maxima that could matter, and end at the highest."""
-    cdef Solver* solver = &worker.search.solver
-    cdef Summit* top = &worker.landscape.top
-    cdef int m, k = plan.baseline.rows.k
-    cdef const double* move
-    cdef bint has_moved = False
-    for m in range(plan.rivals.count):
-        move = plan.rivals.coef + m * k
-        if plan.rivals.value[m] + 2 * abs(dot(pull, move, k)) < -RIVAL_MARGIN * (1 + plan.drop):
-            continue
-        if not has_moved:
-            has_moved = True
-            remember(solver, top)
-            copy(top.coef, k + 1, worker.contrast)
-        copy(worker.contrast, k + 1, worker.start)
-        add_scaled(1, move, k, worker.start)
-        if fit(solver, worker.start, NULL, ROUGH_TOLERANCE) != OK:
-            return STALLED
-        if solver.point.value > top.value:
-            add_peak(&worker.landscape.rivals, top.coef, top.value, k + 1)
-            remember(solver, top)
-        else:
-            add_peak(&worker.landscape.rivals, solver.point.coef, solver.point.value, k + 1)
-    return fit(solver, top.coef, top.curvature, plan.tolerance, True) if has_moved else OK
-
-
-cdef Status find_highest(const Plan* plan, Worker* worker) noexcept nogil:
-    """From the solver at a maximum of the full model."""
-    cdef Search* search = &worker.search
-    cdef double* pull = worker.pull
-    cdef bint inherits = plan.known.count and stays_near_baseline(plan, worker, pull)
-    search.explorer.moves.known = &plan.known if inherits else NULL
-    cdef Status status = explore(search, plan.tolerance, 1)
-    copy_peaks(&search.own.rivals, search.solver.model.size, &worker.landscape.rivals)
-    if search.explorer.moves.count:  # it had to search
-        search.explorer.moves.known = NULL
-        return status
-    return inherit_rivals(plan, worker, pull) if inherits and status == OK else status
-
-
 cdef Verdict fit_approximate(const Plan* plan, Worker* worker, double beta, double bend,
                              Answer* out) noexcept nogil:
     """From a rough fit of the adjusted exposure alone."""
@@ -362,7 +303,12 @@ cdef Verdict fit_model(const Plan* plan, Worker* worker, Answer* out) noexcept n
     worker.landscape.rivals.count = 0
     if plan.mode == APPROXIMATE:
         return fit_approximate(plan, worker, beta, bend, out)
-    if fit_exact(plan, worker, beta, bend) != OK or find_highest(plan, worker) != OK:
+    if fit_exact(plan, worker, beta, bend) != OK:
+        return NEEDS_OWN_DESIGN
+    if plan.landscape.known.count:
+        guess(worker, 0)
+    if find_highest(&plan.landscape, plan.baseline, worker.start, plan.drop, plan.tolerance,
+                    &worker.search, &worker.landscape, worker.pull) != OK:
         return NEEDS_OWN_DESIGN
     # Where ruggedness is not confined to a few rows, what is found can depend on the path.
     if worker.search.own.rugged and (not worker.search.explorer.in_miniature

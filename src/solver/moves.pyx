@@ -145,8 +145,8 @@ cdef void remove_known_rows(Moves* moves, const Rows* rows) noexcept nogil:
         return
     for m in range(known.count):
         i = known.rows[m]
-        if (rows.weights and not rows.weights[i] or not 0.7 < moves.q[i] / known.q[m] < 1.4
-                or abs(moves.link[i] - known.link[m]) > 0.4 * sqrt(known.q[m])):
+        if (rows.weights and not rows.weights[i] or not 0.85 < moves.q[i] / known.q[m] < 1.18
+                or abs(moves.link[i] - known.link[m]) > 0.25 * sqrt(known.q[m])):
             return
     for m in range(known.count):
         moves.q[known.rows[m]] = 0
