@@ -19,8 +19,9 @@ TAU = 0.5
 START_TOL = 1e-3
 # Maximum likelihood that needs more iterations than this has no estimate.
 ML_ITERATIONS = 40
-# Starts for covariates with signs of several maxima, since every model inherits what is found.
-THOROUGH = 120
+# Covariates with a row whose x' I^-1 x is this large get this many starts, since every model
+# inherits what is found.
+LARGE_Q, THOROUGH = 4, 120
 
 
 class Covariates:
@@ -53,7 +54,7 @@ class Fit(NamedTuple):
         is_start = mode in ("firth", "flac")
         settings = Settings(tol=START_TOL if is_start else TOL)
         surface = Surface.climb(Problem(rows, TAU), start, settings, explore=True)
-        if is_start and surface.top.trials and not surface.top.status:
+        if is_start and surface.top.peak > LARGE_Q and not surface.top.status:
             thorough = settings._replace(n_starts=THOROUGH)
             surface = Surface.climb(surface.problem, surface.top.coef, thorough)
         if (top := surface.top).status:

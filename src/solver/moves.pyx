@@ -9,7 +9,7 @@ The thresholds come from 1,300 cases, on public tables, in which following one b
 gives a limit that is too narrow.
 """
 
-from libc.math cimport INFINITY, copysign, exp, sqrt
+from libc.math cimport INFINITY, copysign, exp, log1p, sqrt
 
 from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels, solve
 from firthc._core.native cimport take
@@ -23,6 +23,8 @@ cdef double SHORTEST_RELEASE = 8, LONGEST_RELEASE = 300
 cdef double LEAST_STRAIN = 0.02
 # Two rows call for the same move if the square of their correlation under I^-1 is above this.
 cdef double SAME_DIRECTION = 0.7
+# A row with a lesser q that is worth engaging is strained too.
+cdef double FAR_Q = 25
 
 
 cdef void lay_out_moves(Moves* moves, Arena* arena, Py_ssize_t n, int size) noexcept nogil:
@@ -55,7 +57,15 @@ cdef inline bint is_rugged(double tau, double peak, double strain, double total)
 
 cdef bint may_be_rugged(const Model* model, const Point* point) noexcept nogil:
     """A first judgement, which costs nothing."""
-    return model.tau and is_rugged(model.tau, point.peak, point.strain, point.strains)
+    return model.tau and (point.peak > FAR_Q
+                          or is_rugged(model.tau, point.peak, point.strain, point.strains))
+
+
+cdef inline bint beckons(double tau, double q, double size) noexcept nogil:
+    """Whether engaging a far row, at a probability of 1/4, could gain about as much in the penalty
+    as it costs in likelihood. Such a row has no strain to show for it.
+    """
+    return q > FAR_Q and tau * log1p(0.19 * q) - 0.29 - (size - 1.1) ** 2 / (2 * q) > -0.25
 
 
 cdef void change_along(Solver* solver, const double* direction, double* out) noexcept nogil:
@@ -156,6 +166,7 @@ cdef bint rank_rows(Moves* moves, const Model* model, const Point* point) noexce
     cdef const Rows* rows = &model.data
     cdef Py_ssize_t i
     cdef double q, e, v, size, strain, peak = 0, most = 0, total = 0
+    cdef bint is_beckoned = False
     moves.evidence = 0
     for i in range(rows.n):
         q, size, moves.release[i] = moves.q[i], abs(moves.link[i]), 0
@@ -173,7 +184,8 @@ cdef bint rank_rows(Moves* moves, const Model* model, const Point* point) noexce
         elif size > ENGAGED:
             # The gain in the penalty, less about the cost to the other rows.
             moves.release[i] = -q * exp(-0.5 * size / q)
-    return is_rugged(model.tau, peak, most, total)
+            is_beckoned |= beckons(model.tau, q, size)
+    return is_beckoned or is_rugged(model.tau, peak, most, total)
 
 
 cdef bint survey_rows(Moves* moves, Solver* solver) noexcept nogil:
