@@ -8,10 +8,12 @@ this table is complete.
 from __future__ import annotations
 
 import sys
+from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# Each former module, with what it held. All of that is now `firthc.<name>`.
+# Each former module, with what it held. All of that is now `firthc.<name>`, or for the switch,
+# `firthc.compat.firthmodels.<name>`.
 _FORMER = {
     "firthc._compare": ("Comparison", "compare"),
     "firthc._errors": (
@@ -24,6 +26,7 @@ _FORMER = {
     "firthc._storage": (),
     "firthc._summary": ("Summary",),
     "firthc._table": ("Table",),
+    "firthc.compat._switch": ("install", "uninstall", "Installed"),
 }  # fmt: skip
 
 
@@ -37,7 +40,8 @@ class _Finder:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        public, namespace = sys.modules["firthc"], vars(module)
+        home = "firthc.compat.firthmodels" if ".compat." in module.__name__ else "firthc"
+        public, namespace = import_module(home), vars(module)
         namespace.update({name: getattr(public, name) for name in _FORMER[module.__name__]})
         if module.__name__ == "firthc._storage":
             namespace["restore_result"] = public.Result._restore

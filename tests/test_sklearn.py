@@ -12,6 +12,7 @@ import firthc
 from firthc.sklearn import FirthClassifier
 
 
+@pytest.mark.filterwarnings("ignore::firthc.PredictionWarning", "ignore:weights= are frequencies")
 @parametrize_with_checks([FirthClassifier(), FirthClassifier("firth"), FirthClassifier("ridge")])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

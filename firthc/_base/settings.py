@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 from firthc._base.threads import positive_integer, thread_count
@@ -24,7 +25,14 @@ class Settings(NamedTuple):
     n_starts: int = 1
 
 
+@functools.cache
+def _usual_settings(threads: int) -> Settings:
+    return Settings(threads=threads)
+
+
 def read_settings(max_iter: int, tol: float, n_threads: int | None, n_starts: int) -> Settings:
+    if max_iter is MAX_ITER and tol is TOL and type(n_starts) is int and n_starts == 1:
+        return _usual_settings(thread_count(n_threads))
     if not 0 < tol < 1:
         raise ValueError(f"tol is in standard errors and must lie between 0 and 1, not {tol!r}.")
     return Settings(

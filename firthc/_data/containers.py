@@ -48,8 +48,9 @@ def is_series(data: Any) -> bool:
 
 
 def is_sparse(data: Any) -> bool:
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and sparse.issparse(data)
+    if type(data) is np.ndarray or (sparse := sys.modules.get("scipy.sparse")) is None:
+        return False
+    return sparse.issparse(data)
 
 
 def is_dask(data: Any) -> bool:

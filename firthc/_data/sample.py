@@ -29,6 +29,7 @@ from firthc._data.tables import (
     check_width,
     has_names,
     read_column,
+    read_matrix,
     read_model_matrix,
     read_per_row,
 )
@@ -143,29 +144,30 @@ def read_covariates(X: Any, rows: int | None = None, remedy: str | None = None) 
 
 def _read_plain(X: Any, y: Any, intercept: bool) -> Sample | None:
     """The quick way for numeric columns and a 0/1 outcome. None if they are anything else."""
-    labels = Labels(ArrayCoding(0), intercept)
+    name, index = "y", None
     if type(y) is not np.ndarray:
         if not (library_of(y) and is_series(y) and (values := plain_numbers(y)) is not None):
             return None
-        labels.outcome, labels.index, y = name_of(y, "y"), index_of(y), values
+        name, index, y = name_of(y, "y"), index_of(y), values
     if not (y.ndim == 1 and y.size and y.dtype.kind in "biuf"):
         return None
     if type(X) is np.ndarray and X.ndim == 2:
-        matrix, labels.coding = read_model_matrix(X), ArrayCoding(X.shape[1])
+        coding: Coding = ArrayCoding(width := X.shape[1])
+        matrix: Any = read_matrix(X) if width <= NARROW else read_model_matrix(X)
     elif type(X) is dict or library_of(X):
         frame = Frame(X)
         if len(frame.names) > NARROW or "Intercept" in frame:
             return None
         if frame.index is not None:
-            if labels.index is not None and not frame.index.equals(labels.index):
+            if index is not None and not frame.index.equals(index):
                 return None
-            labels.index = frame.index
-        matrix, labels.coding = frame.numeric_matrix(), FrameCoding(dict.fromkeys(frame.names))
+            index = frame.index
+        matrix, coding = frame.numeric_matrix(), FrameCoding(dict.fromkeys(frame.names))
     else:
         return None
     if matrix is None or matrix.shape[0] != len(y) or (outcome := copy_if_shares(y)) is None:
         return None
-    labels.event = True if y.dtype == bool else 1
+    labels = Labels(coding, intercept, name, True if y.dtype.kind == "b" else 1, None, None, index)
     return Sample(matrix, outcome, None, None, labels)
 
 

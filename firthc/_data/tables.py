@@ -24,6 +24,7 @@ from firthc._data.sparsity import in_best_form
 
 # Columns of a matrix that are read together, since one alone may be scattered in memory.
 SLAB = 64
+_DOUBLE = np.dtype(float)
 
 
 class Frame:
@@ -184,8 +185,8 @@ def read_matrix(data: Any, name: str = "X", parse: bool = False) -> Floats:
     else:
         values = _as_matrix(data, name)
     if values.dtype.kind in "biuf":
-        aligned = values.dtype == np.float64 and values.flags.aligned
-        return values if aligned else values.astype(float)
+        aligned = values.dtype is _DOUBLE and values.flags.aligned
+        return values if aligned else np.require(values, float, "A")
     matrix = np.empty(values.shape)
     for j, column in enumerate(values.T):
         matrix[:, j] = read_values(column, f"x{j + 1}").numbers(parse)

@@ -21,7 +21,7 @@ RESAMPLING_KINDS = ("bootstrap", "jackknife")
 
 
 def frozen(array: Floats) -> Floats:
-    array.setflags(write=False)
+    array.setflags(False)
     return array
 
 
@@ -38,7 +38,9 @@ class Fitted:
         params, errors = report(design.basis, self.coef, estimate.root)
         if estimate.status:
             params[:] = errors[:] = np.nan
-        self.params, self.bse = frozen(self.widen(params)), frozen(self.widen(errors))
+        if len(params) < design.width:
+            params, errors = self.widen(params), self.widen(errors)
+        self.params, self.bse = frozen(params), frozen(errors)
         self.known: dict[Any, Any] = {}  # costly answers, by what was asked
 
     @property

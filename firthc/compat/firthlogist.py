@@ -19,7 +19,7 @@ from firthc._inference.hypotheses import zero_statistics
 from firthc._inference.pvalues import log_pvalues
 from firthc.compat._classifier import BinaryClassifier, check_is_fitted
 from firthc.compat._fitting import checked, fit_firth, full_rank_design, intercept_last
-from firthc.compat._switch import Installed, Switch
+from firthc.compat._patching import Installed, Switch
 
 __all__ = ["FirthLogisticRegression", "install", "load_endometrial", "load_sex2", "uninstall"]
 

@@ -5,7 +5,7 @@ from firthc.compat._detect_separation import SeparationResult, detect_separation
 from firthc.compat._estimator import FirthLogisticRegression
 from firthc.compat._fitting import StandInConvergenceWarning
 from firthc.compat._logit import FirthLogit, FirthLogitResults, FirthLogitSummary
-from firthc.compat._switch import Installed, Switch
+from firthc.compat._patching import Installed, Switch
 
 __all__ = [
     "FirthLogisticRegression",

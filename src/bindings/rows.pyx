@@ -173,8 +173,10 @@ def prepare(cnp.ndarray matrix, bint intercept, y, weights, offset, int threads)
     cdef Py_ssize_t n = matrix.shape[0]
     cdef int k = source.columns + intercept
     cdef Py_ssize_t size = tiles_size(n, k)
-    rough = new_tiles(size // 2) if has_rough_copy(n, k) else None
-    cdef Rows rows = Rows(new_tiles(size), k, y, weights, offset, rough)
+    # One block for both copies is one that the allocator keeps for the next fit.
+    tiles = new_tiles(size + size // 2 * has_rough_copy(n, k))
+    rough = tiles[size:] if has_rough_copy(n, k) else None
+    cdef Rows rows = Rows(tiles[:size], k, y, weights, offset, rough)
     cdef core.Design design
     cdef Sweeper sweeper
     cdef Status status

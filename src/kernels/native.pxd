@@ -59,6 +59,14 @@ cdef extern from "system.h" nogil:
     void free_aligned(void* memory)
 
 
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void* address) noexcept nogil
+
+cdef enum:
+    # A design of more entries than this leaves the processor's cache.
+    CACHED = 1 << 17
+
+
 # firthc/_base/status.py and firthc/cython_api.pxd give these numbers their public names.
 cdef enum Status:
     OK = 0

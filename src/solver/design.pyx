@@ -9,7 +9,7 @@ from libc.math cimport frexp, isfinite, ldexp, log, sqrt
 from firthc._core.linalg cimport (
     NARROW, clear, copy, dot, factor_work_size, inverse_root, kernels, solve,
 )
-from firthc._core.native cimport INTERRUPTED, NOT_FINITE, OK, TILE, take
+from firthc._core.native cimport CACHED, INTERRUPTED, NOT_FINITE, OK, TILE, prefetch, take
 from firthc._core.sweep cimport (
     NO_MATRIX, ROUGH_MATRIX, SYMMETRIC_MATRIX, Scratch, Totals,
     interrupted, padded_weights, stopped, sweep,
@@ -17,6 +17,7 @@ from firthc._core.sweep cimport (
 from firthc._core.tiles cimport Tile, add_cross, add_rough_cross, add_score, padded, transform
 
 cdef enum:
+    SCALE_SAMPLE = 256
     CENTRE_SAMPLE = 9
     # One round of orthogonalising resolves six digits, so three reach ALIASED_SHARE.
     MAX_ROUNDS = 4
@@ -93,6 +94,15 @@ cdef void note_extents(const Tile* tile, Scratch* scratch) noexcept nogil:
         scratch.running.sums[0] += extent * 0
 
 
+cdef inline void prefetch_source(const Source* source, const Tile* tile, int j,
+                                 Py_ssize_t n) noexcept nogil:
+    """The j-th share of the next tile, if rows are contiguous: the processor cannot foresee it."""
+    cdef Py_ssize_t i, entries = TILE * source.row_stride, share = (entries // tile.k + 8) & ~7
+    if source.column_stride == 1 and source.row_stride < 2 * tile.k and CACHED < n * tile.k:
+        for i in range(j * share, (j + 1) * share if tile.first + 3 * TILE < n else 0, 8):
+            prefetch(source.values + (tile.first + TILE) * source.row_stride + i)
+
+
 cdef void load_tile(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Design* design = (<const Loading*>arguments).design
     cdef const Source* source = (<const Loading*>arguments).source
@@ -108,6 +118,7 @@ cdef void load_tile(const void* arguments, const Tile* tile, Scratch* scratch) n
         else:
             values = source_column(source, design.kept[j]) + tile.first * stride
             kernels.gather(tile.count, values, stride, design.centres[j], column)
+        prefetch_source(source, tile, j, design.rows.n)
         if tile.count < TILE:
             clear(column + tile.count, TILE - tile.count)
     note_extents(tile, scratch)
@@ -135,6 +146,12 @@ cdef void scale_tile(const void* arguments, const Tile* tile, Scratch* scratch) 
     else:
         add_cross(tile, weights, scratch.work, scratch.running.matrix)
     outcome_tile(&design.rows, tile, scratch)
+
+
+cdef void load_and_scale_tile(const void* arguments, const Tile* tile,
+                              Scratch* scratch) noexcept nogil:
+    load_tile(arguments, tile, scratch)
+    scale_tile((<const Loading*>arguments).design, tile, scratch)
 
 
 cdef void gram_tile(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
@@ -169,18 +186,47 @@ cdef void clear_extents(Sweeper* sweeper, int k) noexcept nogil:
         clear(sweeper.scratch[thread].extents, k)
 
 
-cdef Totals* scale_columns(Design* design, Sweeper* sweeper) noexcept nogil:
-    cdef int j, m, thread, k = design.rows.k
-    cdef double extent
+cdef double found_extent(const Sweeper* sweeper, int j) noexcept nogil:
+    cdef int thread
+    cdef double extent = 0
+    for thread in range(sweeper.threads):
+        extent = max(extent, sweeper.scratch[thread].extents[j])
+    return extent
+
+
+cdef void scale_basis(Design* design) noexcept nogil:
+    cdef int j, m, k = design.rows.k
     for j in range(k):
-        extent = 0
-        for thread in range(sweeper.threads):
-            extent = max(extent, sweeper.scratch[thread].extents[j])
-        design.scales[j] = unit_scale(extent)
         for m in range(j + 1):
             design.basis[m * k + j] *= design.scales[j]
+
+
+cdef Totals* scale_columns(Design* design, Sweeper* sweeper) noexcept nogil:
+    cdef int j
+    for j in range(design.rows.k):
+        design.scales[j] = unit_scale(found_extent(sweeper, j))
+    scale_basis(design)
     return sweep(sweeper, &design.rows, scale_tile, design,
                  ROUGH_MATRIX if design.rough_gram else SYMMETRIC_MATRIX)
+
+
+cdef bint guess_scales(Design* design, const Source* source) noexcept nogil:
+    """From a sample of the rows. False if that shows a column to be rare or to have long tails."""
+    cdef Py_ssize_t m, step = design.rows.n // SCALE_SAMPLE * source.row_stride
+    cdef const double* values
+    cdef double size, extent, total
+    cdef int j, at_extent
+    design.scales[0] = 1
+    for j in range(source.intercept, design.rows.k):
+        values, extent, total, at_extent = source_column(source, design.kept[j]), 0, 0, 0
+        for m in range(SCALE_SAMPLE):
+            size = abs(values[m * step] - design.centres[j])
+            at_extent = 1 if size > extent else at_extent + (size == extent)
+            extent, total = max(extent, size), total + size
+        if not (0 < extent < 1e300 and (at_extent > 2 or extent * SCALE_SAMPLE < 6 * total)):
+            return False
+        design.scales[j] = unit_scale(extent * (1 if at_extent > 2 else 2.2))
+    return True
 
 
 cdef void orthogonalise(Design* design, bint intercept, Sweeper* sweeper) noexcept nogil:
@@ -282,27 +328,40 @@ cdef void guess_again(Design* design, const double* gram, Sweeper* sweeper) noex
                 inverse_root(totals.matrix, design.rows.k, design.work, design.root))
 
 
-cdef Status load(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil:
-    """Fill the tiles with the kept columns, centred."""
+cdef Totals* load(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil:
+    """Fill the tiles with the kept columns, centred and scaled. NULL if some value is not finite.
+
+    A large design takes one sweep in place of two, if its scales can be guessed.
+    """
     cdef Loading loading = Loading(design, source)
     cdef int j, k = design.rows.k
+    cdef Totals* totals
     choose_centres(design, source)
     clear(design.basis, k * k)
     for j in range(k):
         design.basis[j] = -design.centres[j]
         design.basis[j * k + j] = 1
     clear_extents(sweeper, k)
-    return OK if isfinite(sweep(sweeper, &design.rows, load_tile, &loading, NO_MATRIX).sums[0]) \
-        else NOT_FINITE
-
-
-cdef bint precondition(Design* design, bint intercept, Sweeper* sweeper) noexcept nogil:
-    """Scale the loaded columns and make them well conditioned, or else drop the aliased ones and
-    return False.
-    """
-    cdef int j, attempt, unresolved, k = design.rows.k
     design.rough_gram = design.rows.rough_tiles != NULL and not design.rows.weights
-    cdef Totals* totals = scale_columns(design, sweeper)
+    if (design.rows.n * k > CACHED and design.rows.n > 8 * SCALE_SAMPLE
+            and guess_scales(design, source)):
+        totals = sweep(sweeper, &design.rows, load_and_scale_tile, &loading,
+                       ROUGH_MATRIX if design.rough_gram else SYMMETRIC_MATRIX)
+        for j in range(k):
+            if not (isfinite(totals.sums[0]) and found_extent(sweeper, j) * design.scales[j] <= 1):
+                break
+        else:
+            scale_basis(design)
+            return totals
+    if not isfinite(sweep(sweeper, &design.rows, load_tile, &loading, NO_MATRIX).sums[0]):
+        return NULL
+    return scale_columns(design, sweeper)
+
+
+cdef bint precondition(Design* design, bint intercept, const Totals* totals,
+                       Sweeper* sweeper) noexcept nogil:
+    """Make the loaded columns well conditioned, or else drop the aliased ones and return False."""
+    cdef int j, attempt, unresolved, k = design.rows.k
     cdef bint aliased = False
     for j in range(k):
         design.alias_bounds[j] = max(
@@ -339,13 +398,15 @@ cdef Status prepare(Design* design, const Source* source, Sweeper* sweeper) noex
     the source's width.
     """
     cdef int j
+    cdef const Totals* totals
     design.rows.k = source.columns + source.intercept
     for j in range(design.rows.k):
         design.kept[j] = j
     while design.rows.k and not stopped(sweeper):
-        if load(design, source, sweeper) != OK:
+        totals = load(design, source, sweeper)
+        if not totals:
             return NOT_FINITE
-        if precondition(design, source.intercept, sweeper):
+        if precondition(design, source.intercept, totals, sweeper):
             break
     return INTERRUPTED if stopped(sweeper) else OK
 

@@ -43,6 +43,7 @@ cdef struct Point:
     double* skew                # w p (1 - p)(1 - 2p) for each row; only with Firth's penalty
     double* q                   # likewise
     Anchor anchor
+    double* variance            # if not NULL, an exact evaluation leaves each row's here
     double* work
 
 
@@ -54,8 +55,8 @@ cdef double concave_part(const Model* model, const double* coef, Sweeper* sweepe
                          bint rough, Point* point=*) noexcept nogil
 cdef double with_frozen_q(const Model* model, const double* coef, const double* q, Sweeper* sweeper,
                           double* gradient, bint rough) noexcept nogil
-cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper,
-                               bint rough) noexcept nogil
+cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper, bint rough,
+                               bint rough_q=*) noexcept nogil
 cdef void linear_predictor(const Rows* rows, const double* coef, Sweeper* sweeper,
                            double* out) noexcept nogil
 cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root, Sweeper* sweeper,

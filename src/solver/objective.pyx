@@ -13,7 +13,8 @@ from firthc._core.linalg cimport (
 from firthc._core.native cimport INTERRUPTED, OK, SINGULAR, TILE, take
 from firthc._core.sweep cimport NO_MATRIX, ROUGH_MATRIX, SYMMETRIC_MATRIX, Totals, stopped, sweep
 from firthc._core.tiles cimport (
-    add_cross, add_rough_cross, add_score, norm_operand, padded, squared_norms, tile_times,
+    add_cross, add_rough_cross, add_score, fetch_next_tile, norm_operand, padded, squared_norms,
+    tile_times,
 )
 
 # Rows with tau q above this enter the bound on the penalty's convexity one by one.
@@ -31,17 +32,18 @@ cdef struct Arguments:
     const double* root
     const double* twins
     double* per_row
-    double* q
+    double* q               # or where the variances go
     const double* anchor
     double indicator        # the twins' coefficient
     double usual_q
     double tau
     bint wants_information
+    bint rough_q
 
 
 cdef inline Arguments arguments_at(const Rows* rows, const double* coef, const double* root,
                                    double* per_row) noexcept nogil:
-    return Arguments(rows, coef, root, NULL, per_row, NULL, NULL, 0, 0, 0, False)
+    return Arguments(rows, coef, root, NULL, per_row, NULL, NULL, 0, 0, 0, False, False)
 
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil:
@@ -52,7 +54,7 @@ cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int si
     point.penalty_gradient = take(arena, size)
     point.skew = take(arena, skew_rows + TILE)
     point.q = take(arena, skew_rows + TILE)
-    point.anchor.variance = NULL
+    point.anchor.variance = point.variance = NULL
     point.work = take(arena, factor_work_size(size))
 
 
@@ -102,10 +104,13 @@ cdef void likelihood_step(const void* arguments, const Tile* tile, Scratch* scra
         tile.kernels.widen(tile.rows, scratch.factor, given.per_row + tile.first)
     elif given.per_row:
         tile.kernels.multiply(tile.rows, scratch.variance, scratch.tilt, given.per_row + tile.first)
+    if given.q:
+        copy(scratch.variance, tile.count, given.q + tile.first)
     if given.twins:
         add_twins(given, tile, scratch)
     add_score(tile, scratch.residual, scratch.running.vectors)
     if given.anchor:
+        fetch_next_tile(given.rows, tile)
         tile.kernels.add_scaled(tile.count, -1, given.anchor + tile.first, scratch.variance)
         add_rough_cross(tile, scratch.variance, scratch.factor, scratch.work,
                         scratch.running.matrix)
@@ -143,6 +148,7 @@ cdef double concave_part(const Model* model, const double* coef, Sweeper* sweepe
     clear(gradient, size)
     if information:
         clear(information, size * size)
+    given.q = point.variance if point and not rough else NULL
     if point and point.anchor.variance and not rough:
         given.anchor = point.anchor.variance
         copy(point.anchor.information, size * size, information)
@@ -224,7 +230,12 @@ cdef void penalty_step(const void* arguments, const Tile* tile, Scratch* scratch
     cdef double* q = scratch.factor if tile.rough else given.q + tile.first
     cdef double[3] found
     cdef int j
-    squared_norms(tile, given.root, scratch.work, q)
+    if given.rough_q:
+        kernels.rough.squared_norms(<double*>tile.rough_x, tile.rows, tile.k, given.root,
+                                    scratch.factor)
+        kernels.rough.widen(tile.rows, scratch.factor, q)
+    else:
+        squared_norms(tile, given.root, scratch.work, q)
     tile.kernels.strains(tile.rows, q, padded(given.per_row, tile, scratch.tilt), given.usual_q,
                          scratch.residual, found)
     if tile.rough:
@@ -235,16 +246,17 @@ cdef void penalty_step(const void* arguments, const Tile* tile, Scratch* scratch
     add_score(tile, scratch.residual, scratch.running.vectors)
 
 
-cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper,
-                               bint rough) noexcept nogil:
-    """Complete a point that `evaluate` has accepted."""
+cdef void add_penalty_gradient(const Model* model, Point* point, Sweeper* sweeper, bint rough,
+                               bint rough_q=False) noexcept nogil:
+    """Complete a point that `evaluate` has accepted. With `rough_q`, the sums are still exact."""
     clear(point.penalty_gradient, model.size)
     point.peak = point.strain = point.convexity = 0
     if not model.tau:
         return
     cdef Arguments given = arguments_at(
-        &model.data, NULL, norm_operand(&model.data, point.root, rough, sweeper.operand),
+        &model.data, NULL, norm_operand(&model.data, point.root, rough or rough_q, sweeper.operand),
         point.skew)
+    given.rough_q = rough_q and not rough
     given.usual_q, given.q = USUAL_CONVEXITY / model.tau, point.q
     cdef Totals* totals = sweep(sweeper, &model.data, penalty_step, &given, NO_MATRIX, rough)
     add_scaled(model.tau, totals.vectors, model.size, point.penalty_gradient)

@@ -15,6 +15,10 @@ cdef struct Solver:
     int max_iter
     double rough_above      # a point this many standard errors off may be in single precision
     bint rough_gradients    # whether the penalty's gradient may be, under constraints
+    double spare_error      # what a fit's last passes may lose to single precision, or zero
+    double* anchor_variance         # its last wholly exact point, and how far it has moved since
+    double* anchor_information
+    double since_anchor
     bint certifies          # whether a maximum is proven to be one; true unless switched off
 
     const double* summit_q          # these three are a Summit's, while the point is that summit

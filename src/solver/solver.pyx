@@ -5,6 +5,7 @@ evaluation gives, plus the curvature of Firth's penalty, which is costly. The la
 the steps taken, and computed only when progress is slow or a maximum has to be told from a saddle.
 """
 
+from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, sqrt
 
 from firthc._core.curvature cimport (
@@ -24,6 +25,9 @@ cdef enum:
     MAX_ROUGH_BACKTRACKS = 3
     MAX_SHRINKS = 6
     SLOW_STEPS_PER_ESTIMATE = 3
+    USUAL_ITERATIONS = 10
+    # From this many rows, a fit's last passes take what they can in single precision.
+    WORTH_SPARING = 2000
 
 # The longest stride that a step may take unexamined, and after `best_fraction`; and the stride and
 # length in standard errors from which it is worth examining.
@@ -44,6 +48,9 @@ cdef double STALE_RATIO = 3
 # Single precision leaves about four digits in I^-1 up to this inflation and this q, and resolves
 # steps down to about a tenth of this many standard errors.
 cdef double ROUGH_INFLATION = 1e3, ROUGH_PEAK = 1e7, ROUGH_STEP = 5e-5
+# The change in I since an anchor is exact enough while its squared relative size, times the
+# inflation, is below this.
+cdef double ANCHOR_REACH = 1e-4
 
 
 cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, bint firth,
@@ -53,6 +60,8 @@ cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, b
     lay_out_point(&solver.point, arena, n if firth else 0, size)
     lay_out_line(&solver.line, arena, n if firth else 0)
     lay_out_newton(&solver.newton, arena, size)
+    solver.anchor_variance = take(arena, n if firth else 0)
+    solver.anchor_information = take(arena, size * size)
     solver.curvature = take(arena, size * size)
     solver.bound = take(arena, size * size)
     solver.step = take(arena, size)
@@ -89,6 +98,7 @@ cdef void restart(Solver* solver, const double* curvature) noexcept nogil:
     solver.exact = solver.model.tau == 0
     solver.surprise, solver.summit_q = 1, NULL
     solver.slow_steps = solver.iterations = 0
+    solver.spare_error, solver.since_anchor = 0, INFINITY
     solver.last_decrement, solver.has_concave = INFINITY, False
 
 
@@ -107,17 +117,53 @@ cdef Status evaluate_here(Solver* solver, bint rough) noexcept nogil:
         status = evaluate(&solver.model, &solver.point, &solver.sweeper, True)
         if status == INTERRUPTED or status == OK and solver.point.inflation < 10 * ROUGH_INFLATION:
             return status
-    status = evaluate(&solver.model, &solver.point, &solver.sweeper, False)
+    status = evaluate_exactly(solver)
     if status != OK:
         solver.point.inflation = INFINITY
     return status
 
 
+cdef Status evaluate_exactly(Solver* solver) noexcept nogil:
+    """The last passes of a fit lie so close together that each needs only the change in I."""
+    cdef Point* point = &solver.point
+    if not (solver.spare_error and may_be_rough(solver)):
+        return evaluate(&solver.model, point, &solver.sweeper, False)
+    cdef bint is_near = solver.since_anchor ** 2 * point.peak * point.inflation < ANCHOR_REACH
+    if is_near:
+        point.anchor = Anchor(solver.anchor_variance, solver.anchor_information)
+    else:
+        point.variance = solver.anchor_variance
+    cdef Status status = evaluate(&solver.model, point, &solver.sweeper, False)
+    point.anchor.variance = point.variance = NULL
+    if not is_near:
+        copy(point.information, solver.model.size * solver.model.size, solver.anchor_information)
+        solver.since_anchor = 0 if status == OK else INFINITY
+    return status
+
+
+cdef double rough_q_error(const Solver* solver) noexcept nogil:
+    """What rounding I^-1 to single precision costs, as a share of the error to spare. It is a share
+    of the penalty's gradient, which at a maximum is minus the likelihood's.
+    """
+    cdef const Point* point = &solver.point
+    cdef int j, size = solver.model.size
+    cdef double squares = 0.1 * size * point.peak
+    # Where the objective is flat the error would grow, and it must not be what holds a fit up.
+    if not (solver.spare_error and may_be_rough(solver) and point.convexity < 0.5
+            and 0 < solver.iterations < USUAL_ITERATIONS):
+        return INFINITY
+    for j in range(size):
+        squares += dot(point.root + j * size, point.gradient, j + 1) ** 2
+    return FLT_EPSILON * sqrt(squares * point.inflation / size) / solver.spare_error
+
+
 cdef void complete(Solver* solver) noexcept nogil:
+    cdef double error = 0 if solver.point.rough else rough_q_error(solver)
     # A test or limit needs only a value, in which an error of the gradient is of second order.
-    add_penalty_gradient(
-        &solver.model, &solver.point, &solver.sweeper, solver.point.rough or (
-            solver.rough_gradients and solver.newton.constraints.count and may_be_rough(solver)))
+    if solver.rough_gradients and solver.newton.constraints.count and may_be_rough(solver):
+        error = 0
+    # Sums in single precision would about treble the error.
+    add_penalty_gradient(&solver.model, &solver.point, &solver.sweeper, 3 * error < 1, error < 1)
     solver.summit_q = NULL
     solver.exact = solver.model.tau == 0
     if solver.point.value > solver.highest_value and not (solver.point.rough or too_noisy(solver)):
@@ -127,6 +173,7 @@ cdef void complete(Solver* solver) noexcept nogil:
 
 cdef Status go_to(Solver* solver, const double* coef, bint rough=False) noexcept nogil:
     """Make `coef` the current point."""
+    solver.since_anchor = INFINITY
     if coef != solver.point.coef:
         copy(coef, solver.model.size, solver.point.coef)
     cdef Status status = evaluate_here(solver, rough)
@@ -163,6 +210,7 @@ cdef Status try_step(Solver* solver, const double* step, double fraction,
                      bint rough) noexcept nogil:
     copy(solver.origin, solver.model.size, solver.point.coef)
     add_scaled(fraction, step, solver.model.size, solver.point.coef)
+    solver.since_anchor += INFINITY if solver.damped else abs(fraction) * solver.decrement
     return evaluate_here(solver, rough)
 
 
@@ -487,6 +535,9 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature, do
     solver.point.inflation = solver.point.peak = 0
     # A tight tolerance is for a smooth function of the data, which single precision would blur.
     solver.rough_above = max(ROUGH_STEP, 20 * tolerance) if tolerance > 2e-7 else INFINITY
+    if (solver.model.tau and not solver.model.precision and solver.rough_above < INFINITY
+            and solver.model.data.n >= WORTH_SPARING):
+        solver.spare_error = 0.4 * min(tolerance, 1e-6)
     cdef Status status = go_near(solver, start, not near and solver.rough_above < INFINITY)
     if status == OK and solver.model.tau and not solver.model.data.tiles and not curvature:
         follow_concave(solver)
@@ -496,6 +547,7 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature, do
         status = settle(solver, tolerance)
     if status == OK:
         take_last_step(solver)
+    solver.spare_error = 0
     return IMPRECISE if status == OK and too_noisy(solver) else status
 
 
