@@ -4,7 +4,7 @@ solver = [
   'search', 'atlas', 'intercept', 'reprior', 'carriers', 'exposure', 'compressed',
   'inheritance', 'association',
 ]
-bindings = ['workspace', 'rows', 'problem', 'priors', 'repeats', 'scan', 'vectors']
+bindings = ['workspace', 'rows', 'problem', 'priors', 'repeats', 'performance', 'scan', 'vectors']
 
 modules = {}
 skeleton += fs.copyfile('__init__.py')

@@ -10,7 +10,7 @@ from firthc._base.errors import listing
 from firthc._base.typing import Floats
 from firthc._data.coding import Coding, containing_terms
 from firthc._data.columns import Column
-from firthc._data.containers import as_array
+from firthc._data.containers import as_array, is_sparse
 from firthc._data.formula.coding import FormulaCoding
 
 
@@ -55,10 +55,13 @@ def split_into_variables(matrix: Any, coding: Coding) -> dict[str, Column]:
     """Each variable that is a term of its own. The matrix may have errors of rounding."""
     columns, terms, levels = {}, coding.terms, coding.levels
     for name in coding.variables:
-        if (text := name if name in terms else f"C({name})") not in terms:
+        if (text := name if name in terms else f"C({name})") not in terms or (
+            len(terms[text]) > 1 and not levels.get(text)
+        ):
             continue
         if not (labels := levels.get(text)):
-            values = as_array(matrix[:, terms[text]], name)[:, 0]
+            (place,) = terms[text]
+            values = matrix[:, [place]].toarray()[:, 0] if is_sparse(matrix) else matrix[:, place]
             columns[name] = Column(name, values, ~np.isfinite(values))
             continue
         places, codes = level_codes(coding, text)

@@ -13,6 +13,7 @@ from firthc._base.errors import ConvergenceWarning, MultipleMaximaWarning, listi
 from firthc._base.status import reason
 from firthc._base.typing import Floats, Mask
 from firthc._core.problem import Searches
+from firthc._core.vectors import on_both_sides
 from firthc._inference.covariance import covariance_factor
 from firthc._inference.fitted import Fitted
 from firthc._inference.pvalues import HypothesisTest
@@ -102,7 +103,7 @@ def search_tests(fitted: Fitted, rows: Floats, values: Floats, names: Describe) 
 def profile_limits(fitted: Fitted, contrasts: Floats, alpha: float, names: Describe) -> Floats:
     if not (fitted.converged and len(contrasts)):
         return np.full((len(contrasts), 2), np.nan)
-    rows, sides = contrasts.repeat(2, axis=0), np.array((-1.0, 1.0) * len(contrasts))
+    rows, sides = on_both_sides(contrasts)
     found = search_limits(fitted, rows, sides, alpha, lambda at: names(np.unique(at // 2)))
     return found.answer.reshape(-1, 2)
 

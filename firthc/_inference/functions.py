@@ -32,7 +32,8 @@ def function_limit(
     """
     point, (value, gradient) = fitted.coef, function(fitted.coef)
     start, sides, tol = value, np.array([side]), fitted.estimate.surface.settings.tol
-    for _ in range(MAX_ROUNDS):
+    former = 0.0
+    for round_ in range(MAX_ROUNDS):
         if not (size := abs(gradient).max()):
             return value
         found = search_limits(fitted, gradient[None] / size, sides, alpha, lambda _: [name])
@@ -40,7 +41,7 @@ def function_limit(
             return np.nan
         step = _reached(fitted, found.coef[0]) - point
         promised, share = side * float(gradient @ step), 1.0
-        if promised <= 10 * tol * abs(value - start):
+        if promised <= (allowed := 10 * tol * abs(value - start)):
             return value + side * max(promised, 0)
         for _ in range(40):
             trial, slope = function(point + share * step)
@@ -48,7 +49,10 @@ def function_limit(
             if gained > 0.4:
                 break
             share *= max(0.5 / (1 - gained), 0.1) if gained < 0.4 else 0.1  # NaN gives the latter
-        point, value, gradient = point + share * step, trial, slope
+        # Once the gains shrink by a steady ratio, the next one can be foreseen.
+        if round_ > 1 and share == 1 and 3 * promised**2 <= allowed * former:
+            return trial
+        point, value, gradient, former = point + share * step, trial, slope, promised
     return _failed("profile limit", name)
 
 

@@ -15,6 +15,7 @@ from firthc._base.table import Table
 from firthc._base.typing import Floats, Integers
 from firthc._data.coding import containing_terms
 from firthc._inference.combinations import Inference, ratio_statistics, test_rows
+from firthc._inference.covariance import standard_errors
 from firthc._inference.fitted import Fitted
 from firthc._inference.pvalues import HypothesisTest, format_pvalue
 
@@ -62,6 +63,12 @@ def zero_statistics(fitted: Fitted, positions: Integers | None = None) -> Floats
 def coefficient_statistics(fitted: Fitted, kind: str, errors: Floats) -> Floats:
     """For every coefficient being zero."""
     return zero_statistics(fitted) if kind == "profile" else (fitted.params / errors) ** 2
+
+
+def default_statistics(fitted: Fitted) -> Floats:
+    if fitted.kind(None) == "profile":
+        return zero_statistics(fitted)
+    return (fitted.params / standard_errors(fitted)) ** 2
 
 
 def test_coefficients(fitted: Fitted, params: Any, values: Any, asked: Inference) -> HypothesisTest:

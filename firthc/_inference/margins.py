@@ -34,7 +34,8 @@ class _Risk:
 
     def __call__(self, coef: Floats) -> tuple[float, float, Floats]:
         """The risk, one minus it, and its gradient."""
-        odds = np.exp((self.matrix @ coef + self.offset).clip(-600, 600))
+        link = self.matrix @ coef + self.offset
+        odds = np.exp(np.maximum(np.minimum(link, 600, out=link), -600, out=link))
         q = 1 / (1 + odds)
         weighted = self.weights * odds * q
         return float(weighted.sum()), float(self.weights @ q), (weighted * q) @ self.matrix

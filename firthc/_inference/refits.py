@@ -11,6 +11,7 @@ import numpy as np
 
 from firthc._base.errors import NoEstimateError, ResamplingWarning, warn
 from firthc._base.progress import progress_bar
+from firthc._base.settings import Settings
 from firthc._base.threads import threaded_map
 from firthc._base.typing import Floats, Integers
 from firthc._likelihood.design import Design
@@ -95,13 +96,15 @@ def _whole(values: Floats) -> bool:
     return bool(np.allclose(values, values.round(), rtol=1e-12, atol=1e-6))
 
 
-def refit(design: Design, method: Method, neighbour: Estimate, threads: int) -> Estimate | None:
-    """The estimate for a resample, or None if it has none."""
+def refit(
+    design: Design, method: Method, neighbour: Estimate, threads: int, tol: float = 0
+) -> Estimate | None:
+    """The estimate for a resample, or None if it has none. It need be no closer than `tol`."""
     settings = neighbour.surface.settings
     if design.labels.prevalence and not 0 < design.totals()[1] < design.totals()[0]:
         return None
     try:
-        own = settings if settings.threads == threads else settings._replace(threads=threads)
+        own = Settings(settings.max_iter, max(settings.tol, tol), threads, settings.n_starts)
         estimate = method._refit(design, own, neighbour)
     except NoEstimateError:
         return None

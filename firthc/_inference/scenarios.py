@@ -10,7 +10,7 @@ import numpy as np
 from firthc._base.errors import FirthcWarning, listing, plural, warn
 from firthc._base.packing import plain
 from firthc._base.typing import Floats
-from firthc._data.coding import as_frame
+from firthc._data.coding import ArrayCoding, as_frame
 from firthc._data.columns import Column
 from firthc._data.variables import split_into_variables
 from firthc._inference.prediction import Targets, new_offset
@@ -96,7 +96,10 @@ class Scenarios:
         column = Column(
             own.name, values, np.zeros(count, bool), own.labels, own.declared, own.ordered
         )
-        targets = Targets.read(self.design, self.columns | {own.name: column}, self.offset)
+        new: Any = self.columns | {own.name: column}
+        if isinstance(coding := self.design.labels.coding, ArrayCoding):  # which is quicker so
+            new = np.array([new[name].numbers() for name in coding.variables], float).T
+        targets = Targets.read(self.design, new, self.offset)
         weights = self.weights
         if (gaps := targets.unknown | np.isnan(targets.offset)).any():
             if gaps.all():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import logit
@@ -11,62 +12,44 @@ from firthc._base.errors import FirthcWarning, ResamplingWarning, warn
 from firthc._base.table import Table
 from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats
-from firthc._core.problem import Problem
-from firthc._core.rows import Rows
-from firthc._core.vectors import concordance_and_brier
+from firthc._base.settings import TOL
+from firthc._core.performance import MEASURES, measure
 from firthc._inference.fitted import Fitted
 from firthc._inference.refits import Cells, Resample, refit, refit_each, report_failures, work_of
 from firthc._likelihood.design import Design
 from firthc._methods import Estimate, Method
 
-MEASURES = ("c_index", "calibration_slope", "calibration_intercept", "brier")
-# A calibration line that needs more iterations is of predictions that separate the outcomes.
-LINE_ITERATIONS, LINE_TOL = 40, 1e-4
-# Predictions closer than this on the logit scale differ only by rounding.
-TIE = 1e-11
+# In standard errors, for a resample's fit and for its calibration lines, whose last Newton step
+# squares it. The bootstrap's own error is a hundred times larger.
+RESAMPLE_TOL, LINE_TOL = 1e-4, 1e-2
 
 # A model of a resample: its design and estimate, or None if it has none.
 Modeller = Callable[[Resample, int], tuple[Design, Estimate] | None]
 
 
-class _Predictions:
-    """Those of one model for all the rows, to be scored under any weights."""
-
-    def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
-        self.design, rows = design, design.rows
-        self.link = link = rows.link(design.for_population(estimate.coef))
-        self.p = method._probability(
+def _measure(
+    design: Design, method: Method, estimate: Estimate, samples: list[Any], tolerance: float
+) -> Floats:
+    """One model's predictions, scored on each sample: an outcome and weight for each row."""
+    rows, p = design.rows, None
+    link = rows.link(design.for_population(estimate.coef))
+    if method._corrects_predictions:
+        p = method._probability(
             link, lambda: rows.replace(rows.y, None, None).hat(None, estimate.root)
         )
-        if method._corrects_predictions:
-            self.link = link = logit(self.p.clip(1e-12, 1 - 1e-12))
-        self.order = order = link.argsort()
-        low, high = link.item(order[0]), link.item(order[-1])
-        # The calibration line is fitted in a column within [-1, 1].
-        self.centre, self.scale = (low + high) / 2, high - low
-        columns = np.ones((2, len(link)))
-        np.multiply(link - self.centre, 1 / (self.scale or 1), out=columns[1])
-        self.line_rows = Rows.from_matrix(columns.T, rows.y)
-
-    def measures(self, y: Floats, weights: Floats | None) -> tuple[float, ...]:
-        if self.design.labels.prevalence:
-            events, others = self.design.population_counts(y, weights)
-            weights = len(y) * (events + others)
-            y = len(y) * events / (weights + (weights == 0))
-        c_index, brier = concordance_and_brier(self.order, self.link, self.p, y, weights, TIE)
-        if self.scale > TIE:
-            problem = Problem(self.line_rows.replace(y, weights, None))
-            top = problem.fit(np.array([self.centre, self.scale]), LINE_ITERATIONS, LINE_TOL, 1)
-            if not top.status:
-                slope = top.coef.item(1) / self.scale
-                return c_index, slope, top.coef.item(0) - slope * self.centre, brier
-        return c_index, np.nan, np.nan, brier
+        link = logit(p.clip(1e-12, 1 - 1e-12))
+    if design.labels.prevalence:
+        counts = [design.population_counts(*sample) for sample in samples]
+        samples = [
+            (x / (x + others + (x + others == 0)), rows.n * (x + others)) for x, others in counts
+        ]
+    return measure(link, p, samples, tolerance)
 
 
 def validate(fitted: Fitted, n_resamples: int, seed: int, progress: bool | None) -> Table:
     def model(resample: Resample, threads: int) -> tuple[Design, Estimate] | None:
         design = fitted.design.reweighted(*resample)
-        estimate = refit(design, fitted.method, fitted.estimate, threads)
+        estimate = refit(design, fitted.method, fitted.estimate, threads, RESAMPLE_TOL)
         return None if estimate is None else (design, estimate)
 
     if fitted.design.labels.selected:
@@ -89,16 +72,15 @@ def validate_modeller(
     )
     data = design.rows.y, design.rows.weights
 
-    def measure_twice(resample: Resample, threads: int) -> tuple[float, ...] | None:
+    def measure_twice(resample: Resample, threads: int) -> Floats | None:
         if (found := model(resample, threads)) is None:
             return None
-        predictions = _Predictions(found[0], method, found[1])
-        return predictions.measures(*resample) + predictions.measures(*data)
+        return _measure(found[0], method, found[1], [resample, data], LINE_TOL)
 
     apparent, pairs = np.full(len(MEASURES), np.nan), []
     resamples = Cells.of(design).quick_bootstrap(count, seed)
     if fitted.converged:
-        apparent[:] = _Predictions(design, method, fitted.estimate).measures(*data)
+        apparent[:] = _measure(design, method, fitted.estimate, [data], TOL)[0]
         each = refit_each(
             measure_twice, resamples, count, work_of(design), fitted.threads, progress
         )

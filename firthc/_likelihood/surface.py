@@ -70,7 +70,7 @@ class Surface:
     def _padded(self, rows: Floats) -> Floats:
         """Constraints on the columns' coefficients, extended to any further ones."""
         if rows.shape[-1] == self.problem.size:
-            return np.ascontiguousarray(rows)
+            return rows if rows.flags.c_contiguous else rows.copy()
         out = np.zeros((*rows.shape[:-1], self.problem.size))
         out[..., : rows.shape[-1]] = rows
         return out
@@ -103,5 +103,6 @@ class Surface:
     ) -> Searches:
         if found.failures and self.problem.tau:
             retry_failures(found, search, self.problem, summit, self.settings, rows, *more)
-        self.excess = max(self.excess, found.excess)
+        if found.excess > self.excess:
+            self.excess = found.excess
         return found

@@ -12,6 +12,7 @@ from firthc._base.packing import Stored
 from firthc._base.status import Status
 from firthc._base.table import Table
 from firthc._base.typing import Floats
+from firthc._core.vectors import upper_tails
 from firthc._inference import (
     contrasts,
     covariance,
@@ -185,13 +186,12 @@ class Result(Stored):
     @property
     def log_pvalues(self) -> Floats:
         """The natural logarithms of `pvalues`, finite even where those are below 1e-308."""
-        kind = self._fitted.kind(None)
-        return frozen(log_pvalues(hypotheses.coefficient_statistics(self._fitted, kind, self.bse)))
+        return frozen(log_pvalues(hypotheses.default_statistics(self._fitted)))
 
     @property
     def pvalues(self) -> Floats:
         """For each coefficient being zero, by the method's default kind of test."""
-        return frozen(np.exp(self.log_pvalues))
+        return upper_tails(hypotheses.default_statistics(self._fitted))
 
     def test(
         self,

@@ -11,7 +11,7 @@ from firthc._base.settings import Settings
 from firthc._base.typing import Floats, Mask
 from firthc._core.problem import Problem
 from firthc._core.rows import report
-from firthc._core.vectors import total
+from firthc._core.vectors import on_both_sides, total
 from firthc._data.sample import per_row_options, read_sample
 from firthc._likelihood.design import Design, build_design
 from firthc._likelihood.rebasing import needs_rebasing
@@ -81,8 +81,7 @@ def _infer(design: Design, estimate: Estimate, alpha: float | None) -> list[floa
     only = not (alpha or surface.top.rugged)
     (statistic,) = surface.tests(contrast[None], np.zeros((1, 1)), only).answer
     if alpha:
-        sides = np.array([-1.0, 1.0])
-        limits = surface.limits(contrast.repeat(2, axis=0), sides, alpha, design.basis).answer
+        limits = surface.limits(*on_both_sides(contrast), alpha, design.basis).answer
     if np.isnan(statistic) or (alpha and np.isnan(limits).any()) or surface.excess:
         return failure("not_converged")
     params, errors = report(design.basis, estimate.coef, estimate.root)

@@ -1,10 +1,10 @@
 """Summaries of one float64 vector, each in far less time than the NumPy calls it stands for."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, erfc, sqrt
 
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
-from firthc._core.linalg cimport kernels
+from firthc._core.linalg cimport copy, kernels
 from firthc._core.native cimport TILE
 
 cnp.import_array()
@@ -72,23 +72,24 @@ def column_moments(columns, weights):
     return result
 
 
-def concordance_and_brier(const Py_ssize_t[::1] order, link, probability, y, weights, double tie):
-    """The c-index and the Brier score. `order` sorts the links, and those within `tie` are tied."""
-    cdef Py_ssize_t i, m, n = len(order)
-    cdef const double* eta = doubles(link, n)
-    cdef const double* p = doubles(probability, n)
-    cdef const double* outcome = doubles(y, n)
-    cdef const double* w = doubles(weights, n)
-    cdef double events = 0, others = 0, tied_events = 0, tied_others = 0, wins = 0, loss = 0
-    cdef double event, other
-    for m in range(n):
-        i = order[m]
-        event = w[i] * outcome[i] if w else outcome[i]
-        other = (w[i] if w else 1) - event
-        loss += event * (1 - p[i]) * (1 - p[i]) + other * p[i] * p[i]
-        tied_events, tied_others = tied_events + event, tied_others + other
-        if m == n - 1 or eta[order[m + 1]] - eta[i] > tie:
-            wins += tied_events * (others + tied_others / 2)
-            events, others = events + tied_events, others + tied_others
-            tied_events = tied_others = 0
-    return wins / (events * others) if events and others else NAN, loss / (events + others)
+def upper_tails(statistics):
+    """Of chi-squared with one degree of freedom, as a read-only array."""
+    cdef Py_ssize_t i, n = len(statistics)
+    cdef const double* data = doubles(statistics, n)
+    cdef cnp.ndarray result = new_vector(n, NULL)
+    for i in range(n):
+        data_of(result)[i] = erfc(sqrt(data[i] / 2))
+    cnp.PyArray_CLEARFLAGS(result, cnp.NPY_ARRAY_WRITEABLE)
+    return result
+
+
+def on_both_sides(contrasts):
+    """Each row twice, and for each of those the side of its limit, -1 or 1."""
+    cdef Py_ssize_t i, k = contrasts.shape[1], count = len(contrasts)
+    cdef cnp.ndarray source = cnp.PyArray_GETCONTIGUOUS(contrasts)
+    cdef const double* data = doubles(source, count * k)
+    cdef cnp.ndarray rows = new_matrix(2 * count, k, NULL), sides = new_vector(2 * count, NULL)
+    for i in range(2 * count):
+        copy(data + i // 2 * k, k, data_of(rows) + i * k)
+        data_of(sides)[i] = 1 if i % 2 else -1
+    return rows, sides

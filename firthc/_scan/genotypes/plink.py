@@ -38,7 +38,9 @@ def _records(path: Path, usual: Sequence[str], wanted: Sequence[str]) -> Iterato
         raise ValueError(f"{path} has no column {listing(absent)}.")
     pick, count = operator.itemgetter(*map(header.index, wanted)), len(header)
     for number, line in itertools.chain([first], rest):
-        yield pick(found if len(found := line.split()) == count else fields(path, number, line, count))
+        yield pick(
+            found if len(found := line.split()) == count else fields(path, number, line, count)
+        )
 
 
 class _Plink(Source):
