@@ -8,7 +8,6 @@ from pathlib import Path
 
 import firthmodels
 import numpy as np
-from scipy.special import chdtri
 from suite import workloads
 from threadpoolctl import threadpool_limits
 from timing import in_turn, ratio, seed_options, show, spread
@@ -50,8 +49,7 @@ def passes(data: workloads.Data, kernels: str) -> list[str]:
     result = ours(*data, False, kernels)
     surface, basis = result._fitted.estimate.surface, result._design.basis
     problem, top, (n, k) = surface.problem, surface.top, (len(data[1]), len(basis))
-    sides, level = np.tile([-1.0, 1.0], k), top.value - chdtri(1, 0.05) / 2
-    limits = problem.limits(surface.summits()[0], basis.repeat(2, 0), sides, level, 500, 1e-6, 1)
+    limits = surface.limits(basis.repeat(2, 0), np.tile([-1.0, 1.0], k), 0.05, basis)
     square = np.ones((500, 500))
     # Forming I and the hat diagonal takes k (k + 1) / 2 multiply-adds a row, each.
     flops = 2 * n * k * (k + 1) * top.passes / (2 * len(square) ** 3)

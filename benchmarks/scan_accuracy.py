@@ -1,14 +1,14 @@
-"""The approximate scan's error, and both modes' rejection rates under the null.
+"""The approximate scan's error, and each kind of test's rejection rates under the null.
 
-The data have 20,000 people, 1% events and ten covariates.
+The data have 20,000 people and ten covariates; for the errors, with 1% events.
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
 
 import numpy as np
-from scipy import sparse
 from scipy.special import ndtri
 from suite import workloads
 from timing import show
@@ -16,7 +16,8 @@ from timing import show
 import firthc
 
 PEOPLE, EVENT_RATE = 20_000, 0.01
-LEVELS = (0.05, 0.001, 0.0001)
+LEVELS = (0.05, 0.001)
+TESTS = {"Firth": {}, "approx": {"approx": True}, "FLAC": {"method": "flac"}}
 # The error is measured on this many exposures for each outcome; the rates on as many as asked for.
 ERROR_OUTCOMES, ERROR_EXPOSURES, NULL_EXPOSURES = 10, 50, 1000
 
@@ -45,26 +46,25 @@ def errors(carriers: int, correlation: float, log_odds_ratio: float) -> np.ndarr
     return abs(np.array(found))
 
 
-def cohort(seed: int) -> workloads.Data:
-    return workloads.gaussian(PEOPLE, 10, EVENT_RATE, seed)
+def cohort(seed: int, rate: float = EVENT_RATE) -> workloads.Data:
+    return workloads.gaussian(PEOPLE, 10, rate, seed)
 
 
-def null_pvalues(carriers: int, models: int) -> np.ndarray:
-    """Exact and approximate p-values, with a new outcome for every thousand exposures."""
+def null_pvalues(carriers: int, rate: float, models: int) -> np.ndarray:
+    """A row for each test, with a new outcome for every thousand exposures."""
     found = []
     for seed in range(models // NULL_EXPOSURES):
-        (covariates, y), rng = cohort(seed), np.random.default_rng([seed, carriers])
-        shape, density = (PEOPLE, NULL_EXPOSURES), carriers / PEOPLE
-        exposures = sparse.random(*shape, density, "csc", np.int8, rng, np.ones)
-        found.append(
-            [firthc.scan(exposures, y, covariates, approx=a).pvalue for a in (False, True)]
-        )
+        (covariates, y), rng = cohort(seed, rate), np.random.default_rng([seed, carriers])
+        exposures = np.zeros((NULL_EXPOSURES, PEOPLE), np.int8)
+        for exposure in exposures:
+            exposure[rng.choice(PEOPLE, carriers, replace=False)] = 1
+        found.append([firthc.scan(exposures.T, y, covariates, **x).pvalue for x in TESTS.values()])
     return np.hstack(found)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=200_000, help="for each rejection rate")
+    parser.add_argument("--models", type=int, default=20_000, help="for each rejection rate")
     models, rows = parser.parse_args().models, []
     cases = [(0, 0), (0.5, 0), (0, np.log(3)), (0.5, np.log(3))]
     for carriers in (5, 20, 100, 500, 5000):
@@ -73,11 +73,11 @@ def main() -> None:
     show(["Carriers", *(f"ρ = {rho}, OR = {np.exp(b):g}" for rho, b in cases)], rows)
 
     rows = []
-    for carriers in (20, 100, 500):
-        for mode, p in zip(("exact", "approx"), null_pvalues(carriers, models), strict=True):
-            rates = [f"{np.mean(p < level):.6f}" for level in LEVELS]
-            rows.append([carriers, mode, *rates, np.isnan(p).sum()])
-    show(["Carriers", "Mode", *LEVELS, "Failures"], rows)
+    for rate, carriers in itertools.product((0.002, 0.02), (1, 3, 10, 30, 300)):
+        pvalues = null_pvalues(carriers, rate, models)
+        rates = [" / ".join(f"{100 * np.mean(p < x):.2f}" for x in LEVELS) for p in pvalues]
+        rows.append([f"{rate:.1%}", carriers, *rates, np.isnan(pvalues).sum()])
+    show(["Events", "Carriers", *(f"{name}, %" for name in TESTS), "Failures"], rows)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import subprocess
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
@@ -12,39 +11,55 @@ import bed_reader
 import firthmodels
 import numpy as np
 import pandas as pd
-from scaling import peak_extra_memory
 from suite import workloads
 from threadpoolctl import threadpool_limits
 from timing import in_turn, ratio, seed_options, show, spread
 
 import firthc
 
-MODES = {"exact": "firth", "approx": "firth firth-residualize"}
+MODES = {
+    "exact": ("firth", {}),
+    "approx": ("firth firth-residualize", {"approx": True}),
+    "screened": ("firth-fallback", {"screen": 0.01}),
+}
 
 
-def plink(mode: str, G: np.ndarray, y: np.ndarray, covariates: np.ndarray) -> tuple[float, object]:
-    """The seconds that the whole process takes, and its table."""
+def beside_plink(mode: str, seed: int) -> list[float]:
+    """Both start from the .bed file, and plink2 is timed as a whole process."""
+    (G, y, covariates), (flags, options) = workloads.genotypes(seed), MODES[mode]
     with tempfile.TemporaryDirectory() as name:
         folder, people = Path(name), [f"p{i}" for i in range(len(y))]
         labels = {"fid": people, "iid": people, "pheno": (y + 1).astype(int).astype(str)}
         bed_reader.to_bed(folder / "g.bed", G, labels | {"chromosome": ["1"] * G.shape[1]})
         pd.DataFrame(covariates, [people, people]).to_csv(folder / "g.cov", sep=" ", header=False)
-        command = f"plink2 --bfile g --covar g.cov --threads 1 --glm {MODES[mode]} hide-covar"
-        start = time.perf_counter()
-        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
-        seconds = time.perf_counter() - start
-        return seconds, pd.read_csv(folder / "plink2.PHENO1.glm.firth", sep="\t")
+        command = f"plink2 --bfile g --covar g.cov --threads 1 --glm {flags} hide-covar".split()
+
+        def scan(threads: int) -> firthc.ScanTable:
+            genotypes = firthc.read_genotypes(folder / "g.bed")
+            return firthc.scan(genotypes, y, covariates, n_threads=threads, **options)
+
+        plink = partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
+        found = scan(1)
+        theirs, one, two = in_turn(plink, partial(scan, 1), partial(scan, 2), rounds=1).T
+        if mode != "screened":
+            odds = pd.read_csv(folder / "plink2.PHENO1.glm.firth", sep="\t").OR
+            if (abs(np.log(odds) - found.beta) / found.se).max() > (0.25 if options else 0.01):
+                raise SystemExit("The estimates differ.")
+    return list(np.median([theirs, one, theirs / one, one / two], axis=1))
 
 
-def beside_plink(mode: str, seed: int) -> list[float]:
-    data = workloads.genotypes(seed)
-    scan = partial(firthc.scan, *data, approx=mode == "approx")
-    theirs, table = plink(mode, *data)
-    found = scan()
-    if (abs(np.log(table.OR) - found.beta) / found.se).max() > (0.01 if mode == "exact" else 0.25):
-        raise SystemExit("The estimates differ.")
-    one, two = in_turn(partial(scan, n_threads=1), partial(scan, n_threads=2), rounds=5).T
-    return [theirs, np.median(one), theirs / np.median(one), np.median(one / two)]
+def awkward_data(seeds: list[int]) -> None:
+    rows = []
+    for name in [*workloads.AWKWARD, "FLAC"]:
+        ratios = []
+        for seed in seeds:
+            usual = workloads.genotypes(seed, variants=200)
+            data = workloads.awkward(name, seed) if name in workloads.AWKWARD else usual
+            method = "flac" if name == "FLAC" else "firth"
+            own = partial(firthc.scan, *data, method=method, n_threads=1)
+            ratios.append(ratio(own, partial(firthc.scan, *usual, n_threads=1)))
+        rows.append([name, spread(ratios)])
+    show(["Exact mode", "Time ÷ the usual"], rows)
 
 
 def beside_loop(seed: int) -> float:
@@ -72,14 +87,18 @@ def main() -> None:
     show(["Mode", "plink2, ms a model", "firthc, ms a model", "Ratio", "2 threads"], rows)
     print(f"One exposure, 500 outcomes: {spread([beside_loop(seed) for seed in seeds])}\n")
 
-    G, y, covariates = workloads.genotypes(1, variants=10_000)
-    scans = [partial(firthc.scan, G[:, :m], y, covariates, n_threads=1) for m in (1000, 10_000)]
-    memory = " and ".join(f"{peak_extra_memory(scan) / 2**20:.0f}" for scan in scans)
-    print(f"Ten times the exposures: {ratio(*scans[::-1]):.1f} times the time, in {memory} MiB\n")
+    awkward_data(seeds)
+
+    G, y, covariates = workloads.genotypes(1)
+    outcomes = np.transpose([np.roll(y, shift) for shift in range(50)])
+    each = np.median(
+        in_turn(partial(firthc.scan, G, outcomes, covariates, screen=0.01, n_threads=1))
+    )
+    print(f"Screened, with 50 outcomes: {each * 1e6 / (50 * G.shape[1]):.0f} µs a pair\n")
 
     data, rows = workloads.genotypes(1, 500_000, 200), []
     for mode in MODES:
-        scan = partial(firthc.scan, *data, approx=mode == "approx", n_threads=1)
+        scan = partial(firthc.scan, *data, n_threads=1, **MODES[mode][1])
         each = np.median(in_turn(scan)) / 200
         rows.append([mode, f"{1e3 * each:.1f}", f"{each * 1e6 / 3600:.1f}"])
     show(["Mode", "ms a model, 500,000 people", "Core-hours for 1,000,000 variants"], rows)

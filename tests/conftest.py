@@ -72,6 +72,18 @@ def birthwt():
 
 
 @pytest.fixture
+def patients():
+    """Numbers, a skewed one, an indicator and a factor, with about 15% events."""
+    rng, n = np.random.default_rng(7), 360
+    data = pd.DataFrame({
+        "age": rng.integers(20, 100, n), "dose": rng.lognormal(0, 0.6, n),
+        "treated": rng.integers(0, 2, n), "site": rng.choice(["east", "north", "west"], n),
+    })  # fmt: skip
+    link = -4 + 0.03 * data.age + 0.9 * data.treated - 0.6 * (data.site == "west")
+    return data.assign(y=1 * (rng.logistic(size=n) < link))
+
+
+@pytest.fixture
 def sex2():
     return firthc.fit("case ~ age + oc + vic + vicl + vis + dia", load("sex2"))
 

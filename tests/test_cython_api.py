@@ -58,9 +58,22 @@ def test_a_client_gets_the_numbers_of_fit(first_slopes, order, p):
         assert_allclose(found, expected, rtol=1e-5, atol=1e-6 * result.bse[1])
 
 
-def test_a_client_is_told_when_one_start_may_not_do(first_slopes):
-    X, y = workloads.hard("outliers", 2)
-    assert first_slopes(X, y[None])[0, 6]
+@pytest.mark.parametrize("kind", ["outliers", "skewed"])
+def test_a_client_searches_as_fit_does(first_slopes, kind):
+    designs = [workloads.hard(kind, seed) for seed in range(8)]
+    found = np.vstack([first_slopes(X, y[None]) for X, y in designs])
+    results = [firthc.fit(*design) for design in designs]
+    expected = [(x.params[1], x.bse[1], x.pvalues[1], *x.conf_int()[1]) for x in results]
+    assert_allclose(found[:, :5], expected, rtol=1e-4)
+    assert found[:, 6].any()
+
+
+def test_a_client_reads_any_strides(first_slopes):
+    X, y = simulate()
+    records = np.zeros(len(y), [("flag", "i1"), ("values", "f8", 3)])
+    records["values"] = X
+    for view in (records["values"], X[::-1, ::-1].copy()[::-1, ::-1]):
+        assert_allclose(first_slopes(view, y[None]), first_slopes(X, y[None]))
 
 
 def test_failure_gives_a_status_and_nan_and_spoils_no_later_fit(first_slopes):

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import pandas as pd
+import polars as pl
+from sklearn.datasets import load_breast_cancer
+
 import firthc
 
 from . import workloads
@@ -55,3 +59,41 @@ class Hard:
         return max(firthc.fit(*design).n_iter for design in self.designs)
 
     track_iterations.unit = "iterations"
+
+
+class Rugged:
+    def setup(self) -> None:
+        self.data = load_breast_cancer(return_X_y=True)
+
+    def time_breast_cancer_with_limits(self) -> None:
+        firthc.fit(*self.data, n_threads=1).conf_int()
+
+
+class Frames:
+    params = ("pandas", "polars", "formula")
+    param_names = ("source",)
+
+    def setup(self, source: str) -> None:
+        X, y = workloads.SPEED["small"](1)
+        frame = pd.DataFrame(X).add_prefix("x")
+        sources = {"pandas": (frame, y), "polars": (pl.DataFrame(X), y)}
+        self.data = sources.get(source, ("y ~ .", frame.assign(y=y)))
+
+    def time_fit(self, source: str) -> None:
+        firthc.fit(*self.data, n_threads=1)
+
+
+class ManyLevels:
+    params = ("firth", "flic", "flac")
+    param_names = ("method",)
+
+    def setup(self, method: str) -> None:
+        self.columns = workloads.many_levels(1)
+        self.y = self.columns.pop("y")
+
+    def time_fit_test_and_limits(self, method: str) -> None:
+        result = firthc.fit(self.columns, self.y, method=method, n_threads=1)
+        result.test(1), result.conf_int(params=1)
+
+    def peakmem_fit_test_and_limits(self, method: str) -> None:
+        self.time_fit_test_and_limits(method)

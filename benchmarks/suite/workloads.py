@@ -65,6 +65,30 @@ def genotypes(seed: int, n: int = 20_000, variants: int = 1000) -> tuple[np.ndar
     return rng.binomial(2, frequency[:, None], (variants, n)).astype(np.int8).T, y, covariates
 
 
+AWKWARD = (
+    "an outlier",
+    "heavy tails",
+    "ultra-rare dosages",
+    "skewed exposures",
+    "normal exposures",
+)
+
+
+def awkward(kind: str, seed: int, variants: int = 200) -> tuple[np.ndarray, ...]:
+    """As `genotypes`, with something in a covariate or the exposures that can slow a scan."""
+    (G, y, covariates), rng = genotypes(seed, variants=variants), np.random.default_rng([seed, 2])
+    shape = G.shape[::-1]
+    if kind == "an outlier":
+        covariates[0, 0] = 200
+    elif kind == "heavy tails":
+        covariates[:, :2] = rng.standard_t(2, (len(y), 2))
+    elif kind == "ultra-rare dosages":
+        G = (rng.random(shape) * (rng.random(shape) < 2e-4) + 0.002 * (rng.random(shape) < 0.02)).T
+    else:
+        G = (rng.lognormal(0, 2, shape) if kind == "skewed exposures" else rng.normal(size=shape)).T
+    return G, y, covariates
+
+
 def diagnoses(seed: int, n: int = 20_000, outcomes: int = 500) -> tuple[np.ndarray, ...]:
     """One variant, outcomes with 0.3% to 10% events (people by outcomes), and ten covariates."""
     rng = np.random.default_rng([seed, 2])

@@ -21,7 +21,7 @@ RESAMPLING_KINDS = ("bootstrap", "jackknife")
 
 
 def frozen(array: Floats) -> Floats:
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from firthc._base.errors import FirthcWarning, ResamplingWarning, warn
+from firthc._base.errors import FirthcWarning, ResamplingWarning, plural, warn
+from firthc._base.settings import TOL
 from firthc._base.table import Table
 from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats
-from firthc._base.settings import TOL
 from firthc._core.performance import MEASURES, measure
 from firthc._inference.fitted import Fitted
 from firthc._inference.refits import Cells, Resample, refit, refit_each, report_failures, work_of
@@ -96,8 +96,8 @@ def validate_modeller(
     table._noting(report_failures(count - len(pairs), count, "bootstrap", "the correction"))
     if lacking := len(pairs) - known.min():
         table._noting(
-            f"In {lacking:,} resamples the predictions are constant or separate the outcomes, so "
-            "some measures do not exist. The correction of those leaves them out."
+            f"In {plural(lacking, 'resample')} the predictions are constant or separate the "
+            "outcomes, so some measures do not exist. The correction of those leaves them out."
         )
         warn(table._notes[-1], ResamplingWarning)
     return table

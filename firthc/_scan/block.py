@@ -40,7 +40,7 @@ class Block:
                 odd = ((values.view(np.uint8) > 2) & (values != int(missing))).any(axis=0)
         else:
             odd = (np.fmin.reduce(values, 0) < -SLACK) | (np.fmax.reduce(values, 0) > 2 + SLACK)
-        for j in np.flatnonzero(odd):
+        for j in np.flatnonzero(odd).tolist():
             block._examine_column(j, given, rows, codes)
         return block
 
@@ -59,7 +59,7 @@ class Block:
             self.commonest[j] = distinct[counts.argmax()]
             are_codes = odd and all(x in HIGH_CODES or (x < 0 and x % 1 == 0) for x in odd)
             is_centred = (
-                odd and distinct[0] == -distinct[-1] and counts[0] > CENTRED_SHARE * counts.sum()
+                odd == [-1] and distinct[-1] <= 1 and counts[0] > CENTRED_SHARE * counts.sum()
             )
             if are_codes and not is_centred and (given is None or not math.isnan(given)):
                 codes.update(odd or ())

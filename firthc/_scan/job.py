@@ -155,7 +155,8 @@ class Job:
     def _core(self, block: Block, outcome: Any, mode: str | None, threads: int) -> Floats:
         """With no mode, or no baseline to be had, it only counts."""
         y, options = outcome.y, self.options
-        data = block.values, block.missing_value, block.commonest, outcome.places, y
+        exposures = block.values, block.missing_value, block.commonest
+        run = functools.partial(scan_exposures, *exposures, outcome.places, y, options.min_carriers)
         if mode is not None and 0 < y.sum() < len(y):
             covariates, key = self._covariates(outcome), (outcome.number, mode)
             rows = covariates.rows.replace(y, None, outcome.offset)
@@ -163,9 +164,8 @@ class Job:
                 self._fits[key] = Fit.find(rows, mode)
             if (fit := self._fits[key]) is not None:
                 drop = chdtri(1, options.alpha) / 2 if options.alpha else 0
-                steering = fit.baseline(rows, covariates), mode, drop, MAX_ITER, TOL, threads
-                return scan_exposures(*data, options.min_carriers, *steering)
-        return scan_exposures(*data, options.min_carriers)
+                return run(fit.baseline(rows, covariates), mode, drop, MAX_ITER, TOL, threads)
+        return run()
 
 
 def _prepare(covariates: Floats, known: bytes | None) -> Covariates:

@@ -92,7 +92,8 @@ cdef class Baseline:
         q, link = q[large], self.rows.link(top.coef)[large]
         self.held += [large, q, link]
         self.plan.landscape.known = Known(
-            self.rows.n, count, <Py_ssize_t*>cnp.PyArray_DATA(large), doubles(q, count), doubles(link, count))
+            self.rows.n, count, <Py_ssize_t*>cnp.PyArray_DATA(large), doubles(q, count),
+            doubles(link, count))
         if rivals:
             moves, gaps = top.rivals - top.coef, top.rival_values - top.value
             self.held += [moves, gaps]

@@ -10,8 +10,8 @@ from firthc._core.native cimport take
 cdef enum:
     VOTERS = 15
 
-# Of the carriers: by kind, which is the rounded dosage or else whether it is not the commonest value;
-# and their sum and range about the usual value.
+# Of the carriers: by kind, which is the rounded dosage or else whether it is not the commonest
+# value; and their sum and range about the usual value.
 cdef struct Tally:
     double[3] rows
     double[3] events

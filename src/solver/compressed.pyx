@@ -90,8 +90,8 @@ cdef inline void take_out(const Baseline* baseline, Py_ssize_t i, double t,
 
 
 cdef inline double truncation(const Exposure* exposure, double fifth, double beta) noexcept nogil:
-    """In standard errors, what an error of that size in the fifth derivative can do to the estimate,
-    through the score and the penalty, and to its standard error.
+    """In standard errors, what an error of that size in the fifth derivative can do to the
+    estimate, through the score and the penalty, and to its standard error.
     """
     cdef double spread = exposure.spread, square = beta * beta
     return fifth * square * ((square / 24 + 0.25 / spread) / sqrt(spread) + abs(beta) / 12 / spread)
@@ -127,7 +127,8 @@ cdef bint sharpen(Exposure* exposure, const Baseline* baseline, double beta, dou
     cdef double sd = sqrt(max(square - mean * mean, 0.0)), far = abs(mean) + sd
     # Neither may be near zero, where its weight would swamp the others' digits.
     cdef double share = 0.5 if abs(abs(mean) - sd) > 0.1 * far else 0.2
-    cdef double[2] x = [mean + sd * sqrt((1 - share) / share), mean - sd * sqrt(share / (1 - share))]
+    cdef double[2] x = [mean + sd * sqrt((1 - share) / share),
+                        mean - sd * sqrt(share / (1 - share))]
     cdef double fifth = totals.peaks[0] * sums[1] + second * (
         share * abs(x[0]) ** 3 + (1 - share) * abs(x[1]) ** 3)
     fifth += 4 * second * max(mean * mean - square, 0.0) / abs(beta)  # what could not be matched

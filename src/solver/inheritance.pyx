@@ -86,14 +86,16 @@ cdef Status find_highest(const Inheritance* given, const Baseline* baseline, con
     cdef Solver* solver = &search.solver
     cdef int size = solver.model.size
     cdef double* pulls = work + 2 * size
-    cdef bint inherits = given.known.count and NEAR * NEAR > max(
+    cdef bint inherits = given.known.count and spares_known_rows(&given.known, solver, work)
+    inherits = inherits and NEAR * NEAR > max(
         find_pull(baseline, solver.point.coef, work, pulls),
-        find_pull(baseline, null, work, pulls + size)) and spares_known_rows(&given.known, solver, work)
+        find_pull(baseline, null, work, pulls + size))
     search.explorer.moves.known = &given.known if inherits else NULL
     cdef Status status = explore(search, tolerance, 1)
     copy_peaks(&search.own.rivals, size, &out.rivals)
     if search.explorer.moves.count:  # something else made it search
         search.explorer.moves.known = NULL
     elif inherits and status == OK:
-        return climb_rivals(given, pulls, MARGIN + SHARE_OF_DROP * drop, tolerance, solver, out, work)
+        return climb_rivals(given, pulls, MARGIN + SHARE_OF_DROP * drop, tolerance, solver, out,
+                            work)
     return status

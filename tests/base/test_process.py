@@ -12,6 +12,7 @@ import threadpoolctl
 from conftest import simulate
 
 import firthc
+from firthc._base import threads
 from firthc._base.threads import available_threads, one_blas_thread
 from firthc._core import linalg
 
@@ -154,3 +155,60 @@ def test_importing_the_source_folder_explains_itself(run_python):
             print(error)
     """
     assert "source folder" in run_python(source)
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "max 100000"}, 2**31),
+        ({"cpu.max": "400000 100000", "job/cpu.max": "150000 100000"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"}, 3),
+    ],
+)
+def test_a_containers_cpu_quota_is_read(tmp_path, files, expected):
+    for name, text in (files | {"membership": "0::/job/step"}).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert threads.cpu_quota(str(tmp_path), str(tmp_path / "membership")) == expected
+
+
+def test_the_default_threads_keep_to_the_quota(monkeypatch):
+    monkeypatch.setattr(threads, "cpu_quota", lambda: 1)
+    assert threads.thread_count(None) == 1
+
+
+def test_far_more_threads_than_processors_are_harmless(run_python):
+    printed = run_python("""
+        import numpy as np, firthc
+        rng = np.random.default_rng(0)
+        X, y = rng.normal(size=(3000, 330)), rng.random(3000) < 0.4
+        one, many = (firthc.fit(X, y, n_threads=count) for count in (1, 300))
+        print((one.conf_int(params=range(20)) == many.conf_int(params=range(20))).all())
+    """)
+    assert printed == "True"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_forked_during_a_wide_fit_has_blas_as_it_was(run_python):
+    printed = run_python("""
+        import os, scipy.linalg, threadpoolctl
+        from firthc._base.threads import one_blas_thread
+        threadpoolctl.threadpool_limits(2)
+        counts = lambda: {x["num_threads"] for x in threadpoolctl.threadpool_info()}
+        with one_blas_thread:
+            print(counts(), flush=True)
+            if not os.fork():
+                print(counts(), flush=True)
+                os._exit(0)
+            os.wait()
+    """)
+    assert printed.split() == ["{1}", "{2}"]
+
+
+def test_importing_leaves_the_larger_jobs_until_they_are_named(run_python):
+    printed = run_python("""
+        import sys, firthc
+        print([x for x in ("firthc._scan", "firthc._analysis", "pandas") if x in sys.modules])
+        print({getattr(firthc, name).__module__ for name in firthc.__all__})
+    """)
+    assert printed.split() == ["[]", "{'firthc'}"]

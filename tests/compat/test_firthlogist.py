@@ -45,3 +45,12 @@ def test_summary(intercept, capsys):
     assert header.split() == ["coef", "std", "err", "[0.025", "0.975]", "p-value"]
     assert [row.split()[0] for row in rows] == ["NV", "PI", "EH"] + ["Intercept"] * intercept
     assert float(rows[0].split()[1]) == pytest.approx(model.coef_[0], rel=1e-5)
+
+
+def test_an_aliased_column_is_dropped_with_a_warning():
+    X, y, _ = load_endometrial()
+    with pytest.warns(UserWarning, match="aliased.*'x4'"):
+        model = FirthLogisticRegression().fit(wide := np.c_[X, X[:, 1] - X[:, 2]], y)
+    plain = FirthLogisticRegression().fit(X, y)
+    assert_allclose(model.predict_proba(wide), plain.predict_proba(X), rtol=1e-6)
+    assert_allclose(model.pvals_, np.insert(plain.pvals_, 3, np.nan), rtol=1e-5)

@@ -1,9 +1,7 @@
 """The stand-in for firthmodels, against firthmodels."""
 
 import inspect
-import os
 import pickle
-import sys
 
 import firthmodels
 import numpy as np
@@ -16,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
+import firthc
 from firthc.compat import firthmodels as ours
 
 # Any tighter, and firthmodels stops converging.
@@ -146,11 +145,18 @@ def test_misuse_raises_the_same_kind_of_error(misuse):
         misuse(ours.FirthLogisticRegression, *simulate())
 
 
-def test_separation_without_a_penalty_gives_scikit_learns_warning():
+def test_separation_without_a_penalty_warns_and_keeps_the_finite_coefficients():
+    X, y = real("endometrial", "HG")
     with pytest.warns(ConvergenceWarning, match="'NV'"):
-        model = ours.FirthLogisticRegression(penalty_weight=0).fit(*real("endometrial", "HG"))
+        model = ours.FirthLogisticRegression(penalty_weight=0).fit(X, y)
+    X, y = np.asarray(X, float), np.asarray(y)
+    limit = firthc.fit(X[X[:, 0] == 0, 1:], y[X[:, 0] == 0], method="ml")
     assert not model.converged_
-    assert np.isnan(model.coef_).all()
+    assert_allclose([model.coef_[1:], model.bse_[1:3]], [limit.params[1:], limit.bse[1:]], 1e-4)
+    assert model.coef_[0] > 10
+    assert model.pvalues_[0] > 0.99
+    with pytest.warns(ConvergenceWarning, match="could not be computed"):
+        assert np.isnan(model.lrt().lrt_pvalues_).all()
 
 
 def test_pickling_and_cloning():
@@ -208,45 +214,34 @@ def test_detect_separation(name, intercept):
         assert_same(getattr(found, attribute), getattr(theirs, attribute), attribute)
 
 
-def test_the_switch_is_reversible_and_leaves_cox_models_alone(monkeypatch):
-    client = type(sys)("client")
-    client.Model = original = firthmodels.FirthLogisticRegression
-    client.Chosen, cox = ours.FirthLogisticRegression, firthmodels.FirthCoxPH
-    monkeypatch.setitem(sys.modules, "client", client)
-    environment = dict(os.environ)
-    with ours.install():
-        with ours.install():
-            pass
-        assert client.Model is firthmodels.FirthLogisticRegression is ours.FirthLogisticRegression
-        assert their_adapter.FirthLogit is ours.FirthLogit
-        assert firthmodels.FirthCoxPH is cox
-    assert client.Model is firthmodels.FirthLogisticRegression is original
-    assert client.Chosen is ours.FirthLogisticRegression is not original
-    assert dict(os.environ) == environment
+def test_a_failed_fit_does_not_predict():
+    model = ours.FirthLogisticRegression().fit(*(data := simulate()))
+    model.coef_ = model.coef_ * np.nan
+    with pytest.raises(ValueError, match="did not converge"):
+        model.predict(data[0])
 
 
-def test_the_switch_reaches_new_workers_only_while_it_is_on(run_python):
-    source = """
-        import multiprocessing
-
-        def owner():
-            from firthmodels import FirthLogisticRegression
-            return FirthLogisticRegression.__module__.partition(".")[0]
-
-        def in_worker():
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                return pool.apply(owner)
-
-        if __name__ == "__main__":
-            from firthc.compat.firthmodels import install
-            print(owner())
-            with install():
-                print(in_worker())
-            print(in_worker())
-    """
-    assert run_python(source).split() == ["firthmodels", "firthc", "firthmodels"]
+def test_firth_logit_reads_new_rows_by_name_or_through_its_formula(patients):
+    patients.loc[3, "dose"] = np.nan
+    formula, small = "y ~ np.log(dose) + I(age * age) + site", patients.astype({"age": "int8"})
+    results = ours.FirthLogit.from_formula(formula, small).fit()
+    expected = firthc.fit(formula, patients, missing="drop").predict(patients[5:9])
+    for each in (results, pickle.loads(pickle.dumps(results))):
+        assert_allclose(each.predict(patients[5:9]), expected, rtol=1e-6)
+    columns = patients[["age", "treated"]].assign(const=1)
+    plain = ours.FirthLogit(patients.y, columns).fit()
+    assert_allclose(plain.predict(columns.iloc[:, ::-1]), plain.predict())
 
 
-def test_the_command_switches_a_whole_program(run_python):
-    source = "import firthmodels; print(firthmodels.FirthLogisticRegression.__module__)"
-    assert run_python(source, prefix=[sys.executable, "-m", "firthc.compat"]) == ours.__name__
+def test_firth_logit_says_which_label_it_models(patients):
+    labelled = patients.assign(y=np.where(patients.y, "yes", "no"))
+    with pytest.warns(firthc.FirthcWarning, match="'no', is taken for the event"):
+        found = ours.FirthLogit.from_formula("y ~ age", labelled).fit()
+    assert_allclose(found.params, -firthc.fit("y ~ age", patients).params, rtol=1e-6)
+
+
+def test_statsmodels_tabulates_firth_logit(patients):
+    from statsmodels.iolib.summary2 import summary_col
+
+    fit = ours.FirthLogit.from_formula("y ~ treated", patients).fit()
+    assert f"{fit.params[1]:.4f}" in str(summary_col([fit]))

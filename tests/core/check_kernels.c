@@ -1,4 +1,5 @@
-/* Compare every kernel with a plain loop, for processors where the Python tests cannot run. */
+/* Compare every kernel with a plain loop, for processors where the Python tests cannot run.
+ * With SINGLE, it checks the row kernels in single precision. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,27 +10,31 @@ enum { MOST = 70, SQUARE = MOST * MOST };
 #define FOR(i, count) for (int i = 0; i < (count); i++)
 
 static const Kernels *kernels;
+static const RowKernels *row;
 static int checks, failures;
-static double x[MOST * TILE], z[MOST * TILE], tile[MOST * TILE], w[TILE], y[TILE];
-static double a[TILE], b[TILE], c[TILE], matrix[SQUARE + SLACK], lower[SQUARE + SLACK];
-static double sums[SQUARE * MAX_LANES], work[2 * MOST * (MOST + SLACK)];
+static real x[MOST * TILE], z[MOST * TILE], tile[MOST * TILE], w[TILE], y[TILE];
+static real a[TILE], b[TILE], c[TILE], lower[SQUARE + SLACK], sums[2 * SQUARE * MAX_LANES];
+static double matrix[SQUARE + SLACK], root[SQUARE + SLACK], wide[TILE + SLACK], other[TILE];
+static double work[2 * MOST * (MOST + SLACK)];
+static const double TOLERANCE = sizeof(real) == 4 ? 2e-5 : 1e-11, FARTHEST = sizeof(real) == 4 ? 35 : 500;
 
 static void expect(const char *what, double got, double wanted) {
     checks++;
-    if (!(fabs(got - wanted) <= 1e-11 * (1 + fabs(wanted))) && failures++ < 10)
+    if (!(fabs(got - wanted) <= TOLERANCE * (1 + fabs(wanted))) && failures++ < 10)
         printf("%s: %.17g, not %.17g\n", what, got, wanted);
 }
 
-static double dot(const double *u, int u_step, const double *v, int v_step, int count) {
+static double dot(const real *u, int u_step, const real *v, int v_step, int count) {
     double sum = 0;
-    FOR(i, count) sum += u[i * u_step] * v[i * v_step];
+    FOR(i, count) sum += (double)u[i * u_step] * v[i * v_step];
     return sum;
 }
 
-static void check_logistic(int rows, const double *weights) {
-    double link[TILE], loglik = 0;
-    FOR(i, rows) link[i] = 500 * pow(x[i], 7);
-    double found = kernels->logistic(rows, link, y, weights, a, b, c);
+static void check_logistic(int rows, const real *weights) {
+    real link[TILE];
+    double loglik = 0;
+    FOR(i, rows) link[i] = FARTHEST * pow(x[i], 7);
+    double found = row->logistic(rows, rows, link, y, weights, a, b, c);
     FOR(i, rows) {
         double weight = weights ? weights[i] : 1, p = 1 / (1 + exp(-link[i]));
         loglik -= weight * (y[i] * log1p(exp(-link[i])) + (1 - y[i]) * log1p(exp(link[i])));
@@ -43,21 +48,30 @@ static void check_logistic(int rows, const double *weights) {
 static void check_vectors(int rows) {
     double sum = 0, largest = 0;
     FOR(i, rows) sum += x[i], largest = fmax(largest, fabs(x[i]));
-    expect("total", kernels->total(rows, x), sum);
-    expect("extent", kernels->extent(rows, x), largest);
-    kernels->gather(rows - 1, x, 3, 0.5, a);
-    FOR(i, rows - 1) expect("gather", a[i], x[3 * i] - 0.5);
-    kernels->multiply(rows, x, w, a);
-    kernels->rescale(rows, 3, a);
-    FOR(i, rows) expect("multiply and rescale", a[i], 3 * x[i] * w[i]);
+    expect("total", row->total(rows, x), sum);
+    expect("extent", row->extent(rows, x), largest);
+    row->multiply(rows, x, w, a);
+    row->affine(rows, 3, a, 1, a);
+    row->add_scaled(rows, 2, z, a);
+    row->widen(rows, a, wide);
+    FOR(i, rows) expect("elementwise", wide[i], 3 * x[i] * w[i] + 1 + 2 * z[i]);
+    kernels->gather(rows / 3, wide, 3, 0.5, other);
+    FOR(i, rows / 3) expect("gather", other[i], wide[3 * i] - 0.5);
+    double found[3], peak = 0, most = 0, excess = 0;
+    row->strains(rows, w, x, 0.5, b, found);
+    FOR(i, rows) {
+        double pull = fabs(w[i] * x[i]);
+        peak = fmax(peak, w[i]), most = fmax(most, w[i] * pull), excess += fmax(w[i] - 0.5, 0) * pull;
+    }
+    expect("peak", found[0], peak), expect("strain", found[1], most), expect("strains", found[2], excess);
     a[rows - 3] = INFINITY;
-    expect("extent of infinity", isnan(kernels->extent(rows, a)) != 0, 1);
+    expect("extent of infinity", isnan(row->extent(rows, a)) != 0, 1);
 }
 
 /* Leaves x' diag(w) right in `matrix`. */
-static void check_cross(int rows, int k, const double *right) {
-    kernels->add_cross(x, w, right, rows, k, tile, sums);
-    kernels->fold(sums, k * k, matrix);
+static void check_cross(int rows, int k, const real *right) {
+    row->add_cross(x, w, right, rows, k, tile, sums);
+    row->fold(sums, k * k, matrix);
     FOR(j, k) {
         FOR(i, rows) a[i] = w[i] * x[j * TILE + i];
         FOR(l, k) {
@@ -68,28 +82,31 @@ static void check_cross(int rows, int k, const double *right) {
 }
 
 static void check_products(int rows, int k) {
-    kernels->predict(x, rows, k, z, w, a);
+    row->predict(x, rows, k, z, w, a);
     FOR(i, rows) expect("predict", a[i], w[i] + dot(x + i, TILE, z, 1, k));
-    kernels->add_score(x, rows, k, w, sums);
-    kernels->fold(sums, k, a);
-    FOR(j, k) expect("add_score", a[j], dot(x + j * TILE, 1, w, 1, rows));
+    row->add_score(x, rows, k, w, sums);
+    row->fold(sums, k, wide);
+    FOR(j, k) expect("add_score", wide[j], dot(x + j * TILE, 1, w, 1, rows));
     check_cross(rows, k, z);
     check_cross(rows, k, x);
 
-    FOR(j, k) matrix[j * k + j] += 1, a[j] = 0;
-    expect("factor's rank", kernels->factor(matrix, k, 0, k, a, work, lower), k);
+    FOR(j, k) matrix[j * k + j] += 1, other[j] = 0;
+    expect("factor's rank", kernels->factor(matrix, k, 0, k, other, work, root), k);
+    row->narrow(k * k, root, lower);
     FOR(j, k) {
-        kernels->combine(matrix, k, lower + j * k, a);
+        kernels->combine(matrix, k, root + j * k, wide);
+        row->narrow(k, wide, a);
         FOR(l, k) expect("factor and combine", dot(a, 1, lower + l * k, 1, k), j == l);
     }
-    kernels->transform(x, rows, k, lower, tile);
-    kernels->squared_norms(x, rows, k, lower, a);
+    row->transform(x, rows, k, lower, tile);
+    row->squared_norms(x, rows, k, lower, a);
     FOR(i, rows) {
         FOR(j, k) expect("transform", tile[j * TILE + i], dot(lower + j * k, 1, x + i, TILE, k));
         expect("squared_norms", a[i], dot(tile + i, TILE, tile + i, TILE, k));
     }
     FOR(j, k * k) matrix[j] = 1;
-    kernels->add_outer(k, x, z, matrix);
+    row->widen(k, x, wide), row->widen(k, z, other);
+    kernels->add_outer(k, wide, other, matrix);
     FOR(j, k) FOR(l, k) expect("add_outer", matrix[j * k + l], 1 + x[j] * z[l] + z[j] * x[l]);
 }
 
@@ -99,14 +116,15 @@ int main(void) {
     FOR(i, MOST * TILE) x[i] = 2 * uniform() - 1, z[i] = 2 * uniform() - 1;
     FOR(i, TILE) w[i] = 0.1 + uniform(), y[i] = i % 3 / 2.0;
     for (int rank = 0; (kernels = usable_kernels(rank)); rank++) {
+        row = sizeof(real) == 4 ? kernels->rough : kernels->exact;
         for (int rows = STRIP; rows <= TILE; rows += 2 * STRIP) {
             check_logistic(rows, NULL);
             check_logistic(rows, w);
             check_vectors(rows);
             for (int k = 1; k <= MOST; k++) check_products(rows, k);
         }
-        printf("%s with %d lanes: %d of %d checks failed\n", kernels->name, kernels->lanes,
-               failures, checks);
+        printf("%s, %d bytes a vector and %d a number: %d of %d checks failed\n", kernels->name,
+               8 * kernels->lanes, (int)sizeof(real), failures, checks);
     }
     return failures > 0;
 }

@@ -146,3 +146,22 @@ def test_failure_gives_nan_a_status_and_a_warning(method):
         assert np.isnan(values).all()
     assert np.isnan([result.loglik, result.test([1, 2]).pvalue, *result.hat]).all()
     assert "DID NOT CONVERGE" in str(result.summary())
+
+
+@pytest.mark.parametrize("kind", ["separated", "outliers", "skewed"])
+def test_no_answer_depends_on_what_was_asked_before(kind):
+    for seed in range(4):
+        one, other = (firthc.fit(*workloads.hard(kind, seed)) for _ in range(2))
+        last, pvalues, limits = one.conf_int(params=-1), one.pvalues, one.conf_int()
+        assert (other.conf_int() == limits).all()
+        assert (other.pvalues == pvalues).all()
+        assert (last == limits[-1]).all()
+
+
+def test_the_default_search_finds_what_five_hundred_starts_do():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        X = np.c_[rng.normal(size=1500), rng.standard_cauchy((1500, 2))]
+        y = rng.logistic(size=1500) < -3 + 0.3 * X[:, 1:].sum(axis=1).clip(-9, 9)
+        thorough = firthc.fit(X, y, n_starts=500)
+        assert firthc.fit(X, y).penalized_loglik > thorough.penalized_loglik - 1e-6, seed

@@ -76,3 +76,14 @@ def test_maximum_likelihood_converges_exactly_when_the_data_are_not_separated(ki
                 firthc.fit(X, y, method="ml")
         else:
             assert firthc.fit(X, y, method="ml").converged
+
+
+def test_numerical_trouble_in_the_programme_is_not_read_as_an_answer(monkeypatch):
+    import scipy.optimize
+
+    def in_trouble(*_, **__):
+        return scipy.optimize.OptimizeResult(status=4, x=None, message="numerical difficulties")
+
+    monkeypatch.setattr(scipy.optimize, "linprog", in_trouble)
+    with pytest.raises(RuntimeError, match="numerical difficulties"):
+        firthc.detect_separation(np.arange(6.0), np.arange(6) > 2)

@@ -44,6 +44,7 @@ def check_sample(sample, folder, expected):
         assert_allclose(np.asarray(found, float), value, rtol=1e-4, atol=1e-5, err_msg=expression)
 
 
+@pytest.mark.filterwarnings("ignore:The tests of")
 @pytest.mark.parametrize(("folder", "name", "expected"), recorded("samples"))
 def test_a_sample_opens_and_is_stored_again_under_public_names(folder, name, expected):
     stored = pickle.dumps(sample := opened(folder, name))

@@ -1,17 +1,14 @@
-"""A result does not change, reads well, and can be stored."""
+"""A result does not change, and reads well."""
 
-import copy
-import pickle
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import METHODS, load, simulate
-from numpy.testing import assert_allclose, assert_array_equal
+from conftest import simulate
+from numpy.testing import assert_allclose
 
 import firthc
-from firthc._result import storage as _storage
 
 PICKLES = Path(__file__).parents[1] / "released"
 
@@ -66,59 +63,18 @@ def test_the_tidy_table(sex2, backend):
     assert_allclose(frame["pvalue"], sex2.pvalues)
 
 
-def stored_cases():
-    """Results that between them use every part of the pickled state, with new rows for each."""
-    data = load("birthwt").assign(
-        w=lambda d: d.ht + 1, off=lambda d: d.ui / 4, twice=lambda d: 2 * d.age
-    )
-    data.loc[0, "age"] = np.nan
-    options = {"weights": "w", "offset": "off", "missing": "drop"}
-    X, y = simulate(n=30)
-    frame = data[1:40][["age", "race", "twice"]]
-    yield from ((firthc.fit(X, y, method=method), X[:3]) for method in METHODS)
-    yield (
-        firthc.fit("low ~ center(age) + C(smoke) + race", data[::3], method="flac", **options),
-        data[1:4],
-    )
-    yield firthc.fit(frame, data.smoke[1:40] == 1, aliased="drop"), frame[:3]
-    yield firthc.fit(np.arange(4000) % 2, np.arange(4000) % 7 == 0), [0, 1]
+def test_the_summary_names_references_and_infinite_estimates_and_fits_long_names(patients):
+    long = "a name that is far too long to share a line with all five columns of numbers"
+    patients[long] = (patients.y == 0) & (patients.age > 90)
+    text = str(firthc.fit(patients[["site", long]], patients.y).summary())
+    assert "Reference level: site = east." in text
+    assert f"would be infinite for '{long}'" in " ".join(text.split())
+    assert max(map(len, text.splitlines())) <= 100
 
 
-def answers(result, new):
-    return {
-        "names": result.names,
-        "numbers": np.r_[
-            result.params, result.bse, result.pvalues, result.conf_int().ravel(),
-            result.predict(new), result.predict()[:9], result.hat[:9],
-            result.cov_params("sandwich").ravel(), result.loglik, result.penalized_loglik,
-            result.nobs, result.n_dropped, list(result.tuning.values()),
-        ],
-    }  # fmt: skip
-
-
-@pytest.mark.filterwarnings("ignore::firthc.PredictionWarning")
-def test_pickling_and_copying():
-    for result, new in stored_cases():
-        for again in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
-            assert_array_equal(again.params, result.params)
-            assert str(again.summary()) == str(result.summary())
-            assert_allclose(
-                answers(again, new)["numbers"], answers(result, new)["numbers"], atol=1e-5
-            )
-
-
-@pytest.mark.filterwarnings("ignore::firthc.PredictionWarning")
-@pytest.mark.parametrize("version", range(1, _storage.VERSION + 1))
-def test_every_released_format_opens_whole(version):
-    stored = pickle.loads((PICKLES / f"version_{version}.pickle").read_bytes())
-    for (result, expected), (_, new) in zip(stored, stored_cases(), strict=False):
-        found = answers(result, new)
-        assert found["names"] == expected["names"]
-        assert_allclose(found["numbers"], expected["numbers"], atol=1e-5)
-    assert len(stored) >= 13
-
-
-def test_a_newer_format_is_refused(sex2):
-    restore, (state,) = sex2.__reduce__()
-    with pytest.raises(ValueError, match="newer firthc"):
-        restore(state | {"version": _storage.VERSION + 1})
+def test_names_stay_text_in_markdown_and_latex():
+    X, y = simulate(p=1)
+    result = firthc.fit({r"a|b_$%\x<": X[:, 0]}, y)
+    for table in (result.summary(), result.test_terms(), result.contrast([0, 1])):
+        assert r"| a\|b\_\$%\\x\< |" in table.to_markdown()
+        assert r"a\textbar{}b\_\$\%\textbackslash{}x\textless{} &" in table.to_latex()

@@ -5,18 +5,18 @@ import oracle
 import pandas as pd
 import pytest
 from conftest import simulate, variants
-from numpy.testing import assert_allclose
-from scipy.special import expit
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import chdtri, expit
 from suite import workloads
 
 import firthc
 
 
-def assert_equals_fit(table, exposures, y, covariates):
+def assert_equals_fit(table, exposures, y, covariates, **options):
     assert set(table.status) == {"ok"}
     for j, exposure in enumerate(exposures.T):
         X = np.column_stack([covariates, exposure])
-        result = firthc.fit(X, y, missing="drop", aliased="drop")
+        result = firthc.fit(X, y, missing="drop", aliased="drop", **options)
         expected = [
             result.params[-1],
             result.bse[-1],
@@ -179,3 +179,83 @@ def test_approximate_mode_is_one_firth_coefficient_on_the_adjusted_exposure():
         expected = [*one.params, *one.bse, one.test(0).statistic, *one.conf_int()[0]]
         got = [table[column][j] for column in ("beta", "se", "statistic", "lower", "upper")]
         assert_allclose(got, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["firth", "flac"])
+@pytest.mark.parametrize("count", [2, 20])
+def test_either_method_with_an_offset_equals_fit(method, count):
+    (G, y, covariates), rng = variants(count=count), np.random.default_rng(1)
+    if count > 3:
+        G = np.c_[G, awkward_exposures(y, covariates, rng)]
+    G, offset = G.astype(float), rng.normal(size=(len(y), 2))
+    G[300::71, 1::2] = offset[-5:, 1] = np.nan
+    table = firthc.scan(G, np.c_[y, y], covariates, method=method, offset=offset, conf_int=True)
+    assert set(table.test) == {method}
+    for j in range(2):
+        assert_equals_fit(
+            table.where(outcome=j), G, y, covariates, method=method, offset=offset[:, j]
+        )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_covariates_with_outliers_in_many_rows_equal_fit(seed):
+    (G, y, covariates), rng = variants(seed, 6000, 8), np.random.default_rng(seed)
+    covariates = np.c_[covariates, rng.standard_cauchy((6000, 2))]
+    G = np.where(rng.random(G.shape) < 0.02 * (seed % 2), np.nan, G)
+    assert_equals_fit(firthc.scan(G, y, covariates, conf_int=True), G, y, covariates)
+
+
+def test_approximate_mode_is_as_exact_from_a_rare_exposures_moments():
+    G, y, covariates = workloads.genotypes(2, variants=60)
+    G[::97, ::3] = -127
+    quick, swept = (firthc.scan(G, y, covariates, approx=True, conf_int=x) for x in (False, True))
+    for name in ("beta", "se", "se_lrt"):
+        assert (abs(quick[name] - swept[name]) < 1e-6 * swept.se)[swept.statistic > 0.1].all()
+
+
+def score_test(g, y, covariates, method):
+    Z, p = oracle.with_intercept(covariates), firthc.fit(covariates, y, method=method).predict()
+    root = np.sqrt(p * (1 - p))
+    adjusted = g - Z @ np.linalg.lstsq(Z * root[:, None], g * root, rcond=None)[0]
+    score, variance = adjusted @ (y - p), np.sum((adjusted * root) ** 2)
+    return score / variance, variance**-0.5, score**2 / variance
+
+
+@pytest.mark.parametrize("baseline", ["ml", "firth"])
+def test_a_screen_fits_only_what_its_score_test_finds(baseline):
+    G, y, covariates = variants()
+    if baseline == "firth":  # a batch with no events, so that maximum likelihood has no estimate
+        covariates = np.c_[covariates, (np.arange(len(y)) < 30) & (y == 0)]
+    table, whole = (firthc.scan(G, y, covariates, method="flac", screen=x) for x in (0.3, None))
+    scores = np.array([score_test(g, y, covariates, baseline) for g in G.T])
+    hits = scores[:, 2] > chdtri(1, 0.3)
+    assert 0 < hits.sum() < 20
+    assert_array_equal(table.test, np.where(hits, "flac", "score"))
+    expected = np.where(hits, [whole.beta, whole.se, whole.statistic], scores.T)
+    assert_allclose([table.beta, table.se, table.statistic], expected, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"approx": True}, {"screen": 1e-30}])
+def test_genotypes_that_are_missing_more_often_in_cases_get_their_own_baseline(options):
+    G, y, covariates = variants(n=3000)
+    kept = np.random.default_rng(0).random(3000) > 0.5 * y * (covariates[:, 0] > 0)
+    found = firthc.scan(np.where(kept[:, None], G, np.nan), y, covariates, **options)
+    expected = firthc.scan(G[kept], y[kept], covariates[kept], **options)
+    assert_allclose([found.beta, found.statistic], [expected.beta, expected.statistic], atol=2e-3)
+
+
+@pytest.mark.parametrize("count", [3, 6])
+def test_carriers_are_counted_in_the_rows_used(count):
+    y = np.array([1, 0, 0, 0, 1, 0, 0, 1, np.nan, np.nan])
+    exposures = np.array([
+        [2, 2, 2, 2, 1, 2, 2, 0, 0, 0],  # 2 is the commonest
+        [0.9, 0.2, 0.1, 0, 0.4, 1.6, 0, np.nan, 1, 1],  # dosages
+        [50, 30, 30, 41.5, 30, 30, 41.5, 60, 60, 30],  # not dosages
+        [0, 1, 0, 0, 0, 0, 0, 0, 1, 1],
+        [0, 0, 0, 0, 0, 0, 0, 0, 1, 1],
+        [0, 0, 0, 1, 1, 1, 1, 1, 0, 0],
+    ]).T[:, :count]  # fmt: skip
+    table = firthc.scan(exposures, y, min_carriers=2)
+    assert table.n_carriers.tolist() == [2, 2, 4, 1, 0, 3][:count]
+    assert table.n_carrier_events.tolist() == [2, 1, 2, 0, 0, 1][:count]
+    assert_array_equal(table.status, np.where(table.n_carriers < 2, "too_rare", "ok"))

@@ -107,11 +107,88 @@ def test_codes_for_missing_exposures(tmp_path):
         assert_identical(scan(exposures, missing_value=code), scan(with_nan))
 
 
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        pd.DataFrame, pl.DataFrame, np.ma.array, sparse.csc_array, da.from_array, np.int16,
+        np.float32, lambda g: pd.DataFrame(g).astype("Int8"),
+        lambda g: dict(enumerate(g.T)),
+        lambda g: da.from_array(np.ma.masked_equal(g, -127), chunks=(500, 9)),
+        lambda g: np.ma.masked_array(g, (g < 0) & (np.arange(len(g)) % 2 > 0)[:, None]),
+    ],
+)  # fmt: skip
+def test_minus_127_is_missing_in_any_container(wrap):
+    coded = np.where(np.random.default_rng(0).random(G.shape) < 0.02, -127, G).astype(np.int8)
+    assert_identical(scan(wrap(coded)), scan(np.where(coded < 0, np.nan, coded)))
+
+
+@pytest.mark.parametrize(("code", "dtype"), [(-9, "i1"), (-1, "f4"), (255, "u1")])
+def test_another_code_among_allele_counts_is_questioned(code, dtype):
+    coded = np.where(np.arange(len(G))[:, None] % 50, G.astype(int), code).astype(dtype)
+    with pytest.warns(firthc.FirthcWarning, match=f"missing_value={code}"):
+        numbers = scan(coded)
+    assert_identical(scan(coded, missing_value=np.nan), numbers)
+    assert (scan(coded, missing_value=code).n < numbers.n).all()
+    scan(G - 1)
+
+
+def test_one_unreadable_outcome_gets_a_status(expected):
+    outcomes = {"plink": np.nan_to_num(OUTCOMES[:, 1] + 1, nan=-9), "sound": Y}
+    with pytest.warns(firthc.FirthcWarning, match="'plink'.*missing_value="):
+        table = scan(G, outcomes)
+    assert set(table.where(outcome="plink").status) == {"unreadable_outcome"}
+    assert_identical(table.where(outcome="sound"), expected.where(outcome=0))
+    assert_identical(
+        scan(G, outcomes, missing_value=-9).where(outcome="plink"), expected.where(outcome=1)
+    )
+
+
+class Counted:
+    """A chunked array that notes what is read."""
+
+    shape, dtype, chunks = G.shape, G.dtype, (500, 25)
+
+    def __init__(self):
+        self.reads = []
+
+    def __getitem__(self, index):
+        self.reads.append((index[1].start, index[1].stop))
+        return G[index]
+
+
+@pytest.mark.parametrize("workers", [0, 2, 5])
+def test_a_chunk_is_read_once(workers, expected):
+    with ThreadPoolExecutor(workers or 1) as pool:
+        table = scan(source := Counted(), block_size=7, executor=pool if workers else None)
+    assert_identical(table, expected)
+    assert sorted(source.reads) == [(0, 25), (25, 50), (50, 60)]
+    assert list(dict(firthc.scan_blocks(Counted(), Y, block_size=22, start=3))) == [25, 47, 60]
+
+
+class Watched(ProcessPoolExecutor):
+    tasks = 0
+
+    def submit(self, *arguments):
+        self.tasks += 1
+        return super().submit(*arguments)
+
+
+def test_a_warm_pool_runs_each_task_once_and_shares_out_the_outcomes(expected):
+    outcomes = G[:, -24:] > 0
+    with Watched(2, multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(abs, range(4)))
+        pool.tasks = 0
+        assert_identical(scan(executor=pool, block_size=5), expected)
+        assert pool.tasks == 12
+        assert_identical(scan(G[:, 30], outcomes, executor=pool), scan(G[:, 30], outcomes))
+        assert pool.tasks == 18
+
+
 @pytest.mark.parametrize(("n_threads", "block_size"), [(2, None), (3, 7), (2, 1), (1, 1000)])
-@pytest.mark.parametrize("approx", [False, True])
-def test_threads_and_blocks(n_threads, block_size, approx):
-    table = scan(n_threads=n_threads, block_size=block_size, approx=approx)
-    assert_identical(table, scan(n_threads=1, approx=approx))
+@pytest.mark.parametrize("options", [{}, {"approx": True}, {"method": "flac", "screen": 0.3}])
+def test_threads_and_blocks(n_threads, block_size, options):
+    table = scan(n_threads=n_threads, block_size=block_size, **options)
+    assert_identical(table, scan(n_threads=1, **options))
 
 
 def test_threads_that_share_out_the_outcomes():
@@ -228,6 +305,11 @@ def test_a_dask_cluster_that_loses_a_worker(client, tmp_path, expected):
         ((pd.DataFrame(G), pd.Series(Y)[::-1]), {}, "indexes of exposures and outcomes differ"),
         ((G, Y), {"executor": 4}, "executor must be"),
         ((G, Y), {"block_size": 0}, "block_size must be"),
+        ((G, Y), {"method": "flic"}, "method must be one of 'firth', 'flac'"),
+        ((G, Y), {"method": "flac", "approx": True}, "no approximate form"),
+        ((G, Y), {"screen": 5}, "screen is a level"),
+        ((G, Y), {"offset": OUTCOMES}, "one for each of the 1 outcomes"),
+        ((G, Y), {"offset": Y[1:]}, "'offset' has 1,199 rows"),
     ],
 )
 def test_bad_input_names_its_cause(arguments, options, message):

@@ -83,7 +83,9 @@ class Genotypes(Stored):
 
     def _describe(self, block: slice) -> dict[str, np.ndarray]:
         found = [x for source, *range_ in self._ranges(block) for x in source.variants(*range_)]
-        columns = {name: [x[j] for x in found] for j, name in enumerate(Variant._fields)}
+        columns: dict[str, Any] = {
+            name: [x[j] for x in found] for j, name in enumerate(Variant._fields)
+        }
         return {
             name: np.array(values, np.int64) if name == "position" else text_array(values)
             for name, values in columns.items()

@@ -32,11 +32,12 @@ def lines(path: Path) -> Iterator[tuple[int, str]]:
     with _open(path) as raw:
         wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
         encoding, errors = ("utf-16", "replace") if wide else ("utf-8-sig", "surrogateescape")
-        for number, line in enumerate(io.TextIOWrapper(raw, encoding, errors), 1):
-            if not line.isascii():
-                line = _decoded(line.encode("utf-8", "surrogateescape"))
-            if line := line.strip(" \t\n\x1a"):
-                yield number, line
+        with io.TextIOWrapper(raw, encoding, errors) as text:
+            for number, line in enumerate(text, 1):
+                if not line.isascii():
+                    line = _decoded(line.encode("utf-8", "surrogateescape"))
+                if line := line.strip(" \t\n\x1a"):
+                    yield number, line
 
 
 def _decoded(content: bytes) -> str:
