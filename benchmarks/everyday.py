@@ -31,9 +31,9 @@ def small_jobs() -> None:
         "A fit from Arrow": partial(fit, pa.table(frame), pa.array(y)),
         "A fit from a formula": partial(fit, formula, whole),
         "formulaic's `model_matrix` alone": partial(formulaic.model_matrix, formula, whole),
-        "Two adjusted risks, with profile limits": partial(result.margins, "x1"),
+        "Two adjusted risks, with profile limits": partial(result.margins, "x2"),
         "Their difference, with limits and a test": partial(
-            result.margins, "x1", None, "difference"
+            result.margins, "x2", None, "difference"
         ),
         "Backward selection, its formula included": partial(
             firthc.select, formula, whole, n_threads=1

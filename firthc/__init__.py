@@ -24,7 +24,6 @@ from firthc._base.errors import (
 from firthc._base.public import publish as _publish
 from firthc._base.table import Table
 from firthc._fit import fit
-from firthc._inference.contrasts import Estimates
 from firthc._inference.hypotheses import TermTests
 from firthc._inference.limits import Profile
 from firthc._inference.pvalues import HypothesisTest
@@ -45,6 +44,7 @@ if TYPE_CHECKING:
     from firthc._analysis.pooling import Pooled, pool
     from firthc._analysis.selection import Selection, select
     from firthc._analysis.side_by_side import side_by_side
+    from firthc._inference.contrasts import Estimates
     from firthc._scan import scan, scan_blocks, scan_to
     from firthc._scan.folder import StoredScan
     from firthc._scan.genotypes.cohort import Genotypes, read_genotypes
@@ -99,12 +99,13 @@ _publish(globals())
 _open_released_pickles()
 
 _SUBMODULES = ("compat", "datasets", "plot", "sklearn", "study")
-# Jobs made of many fits are imported when first named, which keeps `import firthc` quick.
-_JOBS = {
+# These are imported when first named, which keeps `import firthc` quick.
+_ON_DEMAND = {
     "_analysis.compare": ("compare", "Comparison"),
     "_analysis.pooling": ("pool", "Pooled"),
     "_analysis.selection": ("select", "Selection"),
     "_analysis.side_by_side": ("side_by_side",),
+    "_inference.contrasts": ("Estimates",),
     "_scan": ("scan", "scan_blocks", "scan_to"),
     "_scan.folder": ("StoredScan",),
     "_scan.genotypes.cohort": ("read_genotypes", "Genotypes"),
@@ -117,7 +118,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"firthc.{name}")
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("firthc")
-    for module, names in _JOBS.items():
+    for module, names in _ON_DEMAND.items():
         if name in names:
             globals()[name] = getattr(importlib.import_module(f"firthc.{module}"), name)
             return globals()[name]

@@ -17,7 +17,7 @@ class Analysis:
         self.result.validate(200)
 
     def time_risk_difference(self) -> None:
-        self.result.margins("x1", compare="difference")
+        self.result.margins("x2", compare="difference")
 
     def time_backward_selection(self) -> None:
         firthc.select("y ~ .", self.columns, n_threads=1)

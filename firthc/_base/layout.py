@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import re
 import textwrap
 import unicodedata
@@ -133,4 +132,6 @@ def html_lines(lines: Sequence[str]) -> str:
 
 def _html_text(text: str) -> str:
     """A notebook would read what lies between two bare dollar signs as mathematics."""
+    import html
+
     return html.escape(text).replace("$", "<span>$</span>")

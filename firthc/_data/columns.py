@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import decimal
 import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -240,7 +239,9 @@ def _read_array(values: np.ndarray, name: str) -> Column:
         types = set(map(type, items))
     if types <= {bool, np.bool_}:
         return Column(name, np.where(missing, np.False_, values).astype(bool), missing)
-    if all(issubclass(each, (numbers.Real, decimal.Decimal, np.bool_)) for each in types):
+    from decimal import Decimal
+
+    if all(issubclass(each, (numbers.Real, Decimal, np.bool_)) for each in types):
         return _read_array(np.where(missing, np.nan, values).astype(float), name)
     if odd := [each for each in types if not issubclass(each, (str, bytes, numbers.Real))]:
         raise ValueError(f"{name!r} holds {odd[0].__name__} objects. Convert it to real numbers.")

@@ -12,12 +12,12 @@ from firthc._base.typing import Floats
 from firthc._core.vectors import copy_if_shares
 from firthc._data.columns import Column
 
-_NO_EVENT = re.compile(
+_NO_EVENT = (
     r"(control|ctrl|ctl|healthy|normal|none|never|neg(ative)?|absent|alive|living|live[ds]?|"
     r"surviv\w+|well|benign|censored|false|n|un\w+ed|placebo|stable|legit\w*)s?|no[nt]?\b.*|non\w+|"
     r".*\bfree|without\b.*"
 )
-_EVENT = re.compile(
+_EVENT = (
     r"(case|dead|death|died?|deceased|yes|y|event|diseased?|ill|sick|affected|malignant|cancer|"
     r"tumou?r|pos(itive)?|present|fraud|default(ed)?|relapsed?|recurrence|abnormal|infected|true)s?"
 )
@@ -73,7 +73,9 @@ def _question_the_event(column: Column, other: Any, event: Any, weights: Floats 
     found = f"The outcome {column.name!r} has the values {listing([other, event])}"
     if column.is_factor:
         words = [re.sub(r"[\W_]+", " ", str(label)).strip().lower() for label in (other, event)]
-        earlier, later = (bool(_EVENT.fullmatch(x)) - bool(_NO_EVENT.fullmatch(x)) for x in words)
+        earlier, later = (
+            bool(re.fullmatch(_EVENT, x)) - bool(re.fullmatch(_NO_EVENT, x)) for x in words
+        )
         if earlier > later:
             warn(
                 f"{found}, and the later one, {event!r}, is taken for the event. For the odds of "

@@ -21,7 +21,6 @@ from firthc._data.containers import (
     library_of,
     name_of,
 )
-from firthc._data.formula.coding import Formula
 from firthc._data.outcome import code_counts, code_outcome
 from firthc._data.sparsity import NARROW, incomplete_rows
 from firthc._data.tables import (
@@ -174,6 +173,8 @@ def _read_plain(X: Any, y: Any, intercept: bool) -> Sample | None:
 def _read_formula(
     text: str, data: Any, intercept: bool, per_row: PerRow, event: Any, missing: str
 ) -> Sample:
+    from firthc._data.formula.coding import Formula
+
     if not is_frame(data):
         raise ValueError("A formula needs a data frame, or a dict of columns, as second argument.")
     frame = Frame(data)

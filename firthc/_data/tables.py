@@ -24,6 +24,8 @@ from firthc._data.sparsity import in_best_form
 
 # Columns of a matrix that are read together, since one alone may be scattered in memory.
 SLAB = 64
+# The types that polars and Arrow join in one step with no loss.
+_WIDE_NUMBERS = {"Float64", "Int64", "double", "int64"}
 _DOUBLE = np.dtype(float)
 
 
@@ -106,6 +108,12 @@ class Frame:
             else:
                 matrix = data.to_numpy(float, na_value=np.nan)
             return matrix if matrix.flags.aligned else matrix.copy()
+        if self._library == "polars" and {type(x).__name__ for x in data.dtypes} <= _WIDE_NUMBERS:
+            return np.require(data.to_numpy(), float, "A")
+        if self._library == "pyarrow" and set(map(str, set(data.schema.types))) <= _WIDE_NUMBERS:
+            batches = data.to_batches() if hasattr(data, "to_batches") else [data]
+            if len(batches) == 1 and len(data) and hasattr(batches[0], "to_tensor"):
+                return np.require(batches[0].to_tensor(True, False).to_numpy(), float, "A")
         if self._library:
             columns = data.get_columns() if self._library == "polars" else data.columns
             arrays = list(map(plain_numbers, columns))

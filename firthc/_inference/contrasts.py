@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from firthc._base.errors import check_alpha, check_choice, listing
+from firthc._base.public import public
 from firthc._base.table import Table
 from firthc._base.typing import Floats, Mask
 from firthc._data.containers import index_of, is_frame
@@ -29,6 +30,7 @@ from firthc._inference.pvalues import HypothesisTest, format_pvalue, log_pvalues
 from firthc._inference.resampling import N_RESAMPLES, Resamples, resample
 
 
+@public
 class Estimates(Table):
     """A row for each quantity: `name`, `estimate`, `se`, `lower`, `upper` and `pvalue`.
 

@@ -9,7 +9,6 @@ import numpy as np
 from firthc._base.errors import check_choice
 from firthc._base.typing import Floats
 from firthc._inference.fitted import Fitted, frozen
-from firthc._inference.sandwich import sandwich_factor
 from firthc._methods.firth import augmented
 
 
@@ -49,6 +48,8 @@ def covariance_factor(fitted: Fitted, kind: str | None = None, groups: Any = Non
     if estimate.status:
         return np.full((k, k), np.nan)
     if kind == "sandwich":
+        from firthc._inference.sandwich import sandwich_factor
+
         return sandwich_factor(fitted, groups)
     if kind == "augmented" and problem.tau:
         root = estimate.root if problem.precision is None else fitted.plain.root

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,21 +13,8 @@ from firthc._base.status import Status
 from firthc._base.table import Table
 from firthc._base.typing import Floats
 from firthc._core.vectors import upper_tails
-from firthc._inference import (
-    contrasts,
-    covariance,
-    diagnostics,
-    goodness,
-    hypotheses,
-    limits,
-    margins,
-    nested,
-    prediction,
-    resampling,
-    validation,
-)
+from firthc._inference import covariance, hypotheses, limits, prediction, resampling
 from firthc._inference.combinations import Inference
-from firthc._inference.contrasts import Estimates
 from firthc._inference.fitted import Fitted, frozen
 from firthc._inference.hypotheses import TermTests
 from firthc._inference.limits import Profile
@@ -35,8 +22,11 @@ from firthc._inference.pvalues import HypothesisTest, log_pvalues
 from firthc._inference.resampling import N_RESAMPLES, Resamples
 from firthc._likelihood.design import Design
 from firthc._methods import Estimate, Method
-from firthc._result import storage
 from firthc._result.summary import Summary, coefficient_table, summarise
+
+# What few programs need is imported where it is used, which keeps `import firthc` quick.
+if TYPE_CHECKING:
+    from firthc._inference.contrasts import Estimates
 
 
 class Result(Stored):
@@ -51,7 +41,6 @@ class Result(Stored):
     """
 
     _fitted: Fitted
-    _version = storage.VERSION
 
     def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
         vars(self)["_fitted"] = Fitted(design, method, estimate)
@@ -59,10 +48,14 @@ class Result(Stored):
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A result cannot be changed.")
 
-    def _state(self) -> storage.State:
+    def _state(self) -> dict[str, Any]:
+        from firthc._result import storage
+
         return storage.stored_state(self._fitted)
 
-    def _take_state(self, state: storage.State) -> None:
+    def _take_state(self, state: dict[str, Any]) -> None:
+        from firthc._result import storage
+
         vars(self)["_fitted"] = storage.restored(state)
 
     def __copy__(self) -> Result:
@@ -143,6 +136,8 @@ class Result(Stored):
     @cached_property
     def hat(self) -> Floats:
         """The diagonal of the hat matrix at the estimate. It sums to the number of coefficients."""
+        from firthc._inference import diagnostics
+
         return frozen(diagnostics.hat_diagonal(self._fitted))
 
     # The sample
@@ -224,6 +219,8 @@ class Result(Stored):
 
         It is a set of constraints on this model, whose penalty is kept.
         """
+        from firthc._inference import nested
+
         other = smaller._design if isinstance(smaller, Result) else smaller
         return nested.test_nested(self._fitted, other, Inference(self._fitted, kind, cov, groups))
 
@@ -244,6 +241,8 @@ class Result(Stored):
         `weights` is a dict by name, or a vector with the intercept first, or a list of either.
         The table's `joint` is the test of them all together.
         """
+        from firthc._inference import contrasts
+
         asked = Inference(self._fitted, kind, cov, groups, resampling=True)
         return contrasts.contrast(self._fitted, weights, value, alpha, asked)
 
@@ -261,6 +260,8 @@ class Result(Stored):
 
         `adjust` is "holm" or "bonferroni", and applies to the p-values alone.
         """
+        from firthc._inference import contrasts
+
         asked = Inference(self._fitted, kind, cov, groups, resampling=True)
         return contrasts.pairwise(self._fitted, factor, adjust, alpha, asked)
 
@@ -283,6 +284,8 @@ class Result(Stored):
         rows, or over the rows `over`, which may need an `offset` as in `predict`. Firth's method
         overstates small risks, and FLAC does not.
         """
+        from firthc._inference import margins
+
         kind = prediction.risk_kind(self._fitted, kind)
         asked = Inference(self._fitted, kind, cov, groups, resampling=True)
         return margins.margins(self._fitted, variable, at, compare, (over, offset), alpha, asked)
@@ -349,24 +352,34 @@ class Result(Stored):
     @property
     def aic(self) -> float:
         """From `loglik`, which has no penalty. A ridge counts its effective degrees of freedom."""
+        from firthc._inference import goodness
+
         return goodness.aic(self._fitted)
 
     @property
     def bic(self) -> float:
         """As `aic`, with log(nobs) for each degree of freedom in place of 2."""
+        from firthc._inference import goodness
+
         return goodness.bic(self._fitted)
 
     def pseudo_r2(self, kind: str = "nagelkerke") -> float:
         """Also "mcfadden", "cox_snell" or "tjur". The null model is the intercept alone, by ML."""
+        from firthc._inference import goodness
+
         return goodness.pseudo_r2(self._fitted, kind)
 
     def residuals(self, kind: str = "deviance") -> Floats:
         """Also "pearson" or "response", for each row used. Weights count as in R's glm."""
+        from firthc._inference import diagnostics
+
         return diagnostics.residuals(self._fitted, kind)
 
     def influence(self) -> Table:
         """For each row used: its position `row` in the data, `hat`, `cooks_distance`, and for each
         coefficient `dfbeta_<name>`, the one-step estimate of how much the row raises it."""
+        from firthc._inference import diagnostics
+
         return diagnostics.influence(self._fitted)
 
     def validate(
@@ -374,6 +387,8 @@ class Result(Stored):
     ) -> Table:
         """The c-index, calibration slope and intercept, and Brier score, corrected for optimism by
         Harrell's bootstrap."""
+        from firthc._inference import validation
+
         return validation.validate(self._fitted, n_resamples, seed, progress)
 
     # Tables

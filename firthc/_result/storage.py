@@ -9,6 +9,7 @@ import dataclasses
 from typing import Any
 
 from firthc import _methods
+from firthc._base.packing import Stored
 from firthc._base.settings import Settings
 from firthc._base.threads import available_threads
 from firthc._core.problem import Problem
@@ -27,7 +28,7 @@ from firthc._likelihood.design import Design, Units
 from firthc._likelihood.surface import Surface
 from firthc._methods import Estimate
 
-VERSION = 2
+VERSION = Stored._version
 
 _CODINGS: dict[str, Any] = {
     "array": ArrayCoding,
