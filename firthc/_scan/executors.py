@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import pickle
 import sys
@@ -15,6 +16,8 @@ from typing import Any, NamedTuple
 from firthc._base.errors import FirthcWarning, warn
 from firthc._base.threads import available_threads
 from firthc._data.containers import is_dask
+from firthc._scan.exposures import StoredColumns, fetch
+from firthc._scan.genotypes.cohort import Genotypes
 from firthc._scan.job import Found, Job
 
 # Tasks in flight for each worker: enough to keep it busy, and no more, to bound the memory.
@@ -48,6 +51,7 @@ def run_tasks(
 ) -> Iterator[Found]:
     """Each task's results, in order."""
     if executor is None:
+        tasks = _read_ahead(tasks) if threads > 1 else tasks
         yield from (job.run(*task, threads, advance) for task in tasks)
         return
     runner = (_Pool if isinstance(executor, Executor) else _Cluster)(executor, job, threads)
@@ -67,6 +71,25 @@ def run_tasks(
         for future, _ in pending:
             future.cancel()
         runner.close()
+
+
+def _read_ahead(tasks: Iterator[Task]) -> Iterator[Task]:
+    """Read the next genotypes while the threads fit these. Other readers may not allow that."""
+
+    def fetched() -> Task | None:
+        task = next(tasks, None)
+        return task and task._replace(piece=fetch(task.piece))
+
+    if (task := next(tasks, None)) is None:
+        return
+    if not (isinstance(task.piece, StoredColumns) and isinstance(task.piece.array, Genotypes)):
+        yield from itertools.chain([task], tasks)
+        return
+    with ThreadPoolExecutor(1) as reader:
+        while task is not None:
+            coming = reader.submit(fetched)
+            yield task
+            task = coming.result()
 
 
 def run_task(job: Job, piece: Any, outcomes: range, threads: int) -> Found:

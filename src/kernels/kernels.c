@@ -20,28 +20,6 @@ static void gather(int count, const double *values, ptrdiff_t stride, double cen
     for (; i < count; i++, values += stride) out[i] = *values - centre;
 }
 
-static void add_slope(int rows, const double *link, const double *change, double t, const double *y,
-                      const double *weights, const double *pseudo, double *sums) {
-    vec slope = splat(0), bend = splat(0);
-    for (int i = 0; i < rows; i += LANES) {
-        vec u = load(change + i), eta = load(link + i) + t * u, extra = load(pseudo + i);
-        vec w = weights ? load(weights + i) : splat(1);
-        vec e = exp_negative(larger(splat(-EXP_LIMIT), -absolute(eta))), likely = 1.0 / (1.0 + e);
-        vec p = choose((bits)(eta > 0.0), likely, e * likely);
-        slope += u * (w * (load(y + i) - p) + extra * (0.5 - p));
-        bend += (u * u) * (w + extra) * (e * likely * likely);
-    }
-    sums[0] += lane_sum(slope);
-    sums[1] += lane_sum(bend);
-}
-
-static double stride(int rows, const double *link, const double *change, double unit) {
-    vec largest = splat(0);
-    for (int i = 0; i < rows; i += LANES)
-        largest = larger(absolute(load(change + i)) / (unit + absolute(load(link + i))), largest);
-    return lane_max(largest);
-}
-
 /* The sum over first <= m < last of coef[m * step] * (the vector at rows + m * stride). */
 INLINE vec weighted_sum(const double *rows, ptrdiff_t stride, const double *coef, ptrdiff_t step,
                         int first, int last) {
@@ -139,4 +117,4 @@ static int factor(const double *matrix, int k, int first, int last, const double
 extern const RowKernels NAMED(exact_, ISA), NAMED(rough_, ISA);
 
 const Kernels NAMED(kernels_, ISA) = {QUOTE(ISA), LANES, WIDEST, &NAMED(exact_, ISA),
-    &NAMED(rough_, ISA), gather, add_slope, stride, combine, add_outer, factor};
+    &NAMED(rough_, ISA), gather, combine, add_outer, factor};

@@ -66,6 +66,14 @@ typedef struct {
     void (*strains)(int rows, const real *q, const real *skew, double usual, real *pull,
                     double *out);
 
+    /* Along link + t * change, with pseudo-data of weight `pseudo` and outcome 1/2 beside each row:
+     * adds the log-likelihood's slope to sums[0], and minus its second derivative to sums[1]. */
+    void (*add_slope)(int rows, const real *link, const real *change, double t, const real *y,
+                      const real *weights, const real *pseudo, double *sums);
+
+    /* The largest |change| / (unit + |link|). */
+    double (*stride)(int rows, const real *link, const real *change, double unit);
+
     /* sums += X' values: k running sums. A running sum is one vector of partial sums. */
     void (*add_score)(const real *tile, int rows, int k, const real *values, real *sums);
 
@@ -94,14 +102,6 @@ typedef struct {
 
     /* out_i = values[i * stride] - centre. */
     void (*gather)(int count, const double *values, ptrdiff_t stride, double centre, double *out);
-
-    /* Along link + t * change, with pseudo-data of weight `pseudo` and outcome 1/2 beside each row:
-     * adds the log-likelihood's slope to sums[0], and minus its second derivative to sums[1]. */
-    void (*add_slope)(int rows, const double *link, const double *change, double t, const double *y,
-                      const double *weights, const double *pseudo, double *sums);
-
-    /* The largest |change| / (unit + |link|). */
-    double (*stride)(int rows, const double *link, const double *change, double unit);
 
     /* out = matrix' vector, for a square matrix. `out` has SLACK too. */
     void (*combine)(const double *matrix, int k, const double *vector, double *out);

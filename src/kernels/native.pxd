@@ -22,6 +22,9 @@ cdef extern from "kernels.h" nogil:
         double (*total)(int, const double*) noexcept nogil
         double (*extent)(int, const double*) noexcept nogil
         void (*strains)(int, const double*, const double*, double, double*, double*) noexcept nogil
+        void (*add_slope)(int, const double*, const double*, double, const double*, const double*,
+                          const double*, double*) noexcept nogil
+        double (*stride)(int, const double*, const double*, double) noexcept nogil
         void (*add_score)(const double*, int, int, const double*, double*) noexcept nogil
         void (*add_cross)(const double*, const double*, const double*, int, int,
                           double*, double*) noexcept nogil
@@ -36,9 +39,6 @@ cdef extern from "kernels.h" nogil:
         const RowKernels* exact
         const RowKernels* rough
         void (*gather)(int, const double*, ptrdiff_t, double, double*) noexcept nogil
-        void (*add_slope)(int, const double*, const double*, double, const double*, const double*,
-                          const double*, double*) noexcept nogil
-        double (*stride)(int, const double*, const double*, double) noexcept nogil
         void (*combine)(const double*, int, const double*, double*) noexcept nogil
         void (*add_outer)(int, const double*, const double*, double*) noexcept nogil
         int (*factor)(const double*, int, int, int, const double*, double*, double*) noexcept nogil

@@ -137,6 +137,28 @@ static void strains(int rows, const real *q, const real *skew, double usual, rea
     out[0] = lane_max(peak), out[1] = lane_max(most), out[2] = lane_sum(sum);
 }
 
+static void add_slope(int rows, const real *link, const real *change, double t, const real *y,
+                      const real *weights, const real *pseudo, double *sums) {
+    vec slope = splat(0), bend = splat(0);
+    for (int i = 0; i < rows; i += LANES) {
+        vec u = load(change + i), eta = load(link + i) + (real)t * u, extra = load(pseudo + i);
+        vec w = weights ? load(weights + i) : splat(1);
+        vec e = exp_negative(larger(splat(-EXP_LIMIT), -absolute(eta))), likely = 1 / (1 + e);
+        vec p = choose((bits)(eta > 0), likely, e * likely);
+        slope += u * (w * (load(y + i) - p) + extra * ((real)0.5 - p));
+        bend += (u * u) * (w + extra) * (e * likely * likely);
+    }
+    sums[0] += lane_sum(slope);
+    sums[1] += lane_sum(bend);
+}
+
+static double stride(int rows, const real *link, const real *change, double unit) {
+    vec largest = splat(0);
+    for (int i = 0; i < rows; i += LANES)
+        largest = larger(absolute(load(change + i)) / ((real)unit + absolute(load(link + i))), largest);
+    return lane_max(largest);
+}
+
 static void add_score(const real *tile, int rows, int k, const real *values, real *sums) {
     for (int i = 0; i < rows; i += STRIP) {
         enum { COUNT = STRIP / LANES };
@@ -283,4 +305,4 @@ const RowKernels NAMED(rough_, ISA) =
 const RowKernels NAMED(exact_, ISA) =
 #endif
     {predict, logistic, multiply, affine, add_scaled, narrow, widen, total, extent, strains,
-     add_score, add_cross, fold, transform, squared_norms};
+     add_slope, stride, add_score, add_cross, fold, transform, squared_norms};

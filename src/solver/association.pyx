@@ -4,7 +4,9 @@ from libc.math cimport INFINITY, NAN, log, sqrt
 
 from firthc._core.branches cimport lay_out_peaks
 from firthc._core.carriers cimport is_discrete
-from firthc._core.compressed cimport compress, covariates_given, flac_step, sharpen
+from firthc._core.compressed cimport (
+    compress, covariates_given, flac_step, second_order_fit, sharpen,
+)
 from firthc._core.exposure cimport (
     adjust, drop_missing_rows, fill_rows, has_shifted, is_sparse, lay_out_baseline,
     lay_out_exposure, spread_out,
@@ -174,10 +176,11 @@ cdef void guess(Worker* worker, double beta) noexcept nogil:
     worker.start[k] = beta
 
 
-cdef Status fit_exact(const Plan* plan, Worker* worker, double beta, double bend) noexcept nogil:
-    """From the fit of the adjusted exposure alone, which is still in the solver."""
+cdef Status fit_exact(const Plan* plan, Worker* worker, double beta, double bend,
+                      double information) noexcept nogil:
+    """From the fit of the adjusted exposure alone."""
     cdef Solver* solver = &worker.search.solver
-    guess_curvature(worker, bend + plan.relative_curvature * solver.point.information[0])
+    guess_curvature(worker, bend + plan.relative_curvature * information)
     solver.model = full_model(worker)
     guess(worker, beta)
     cdef Status status = fit(solver, worker.start, worker.curvature,
@@ -281,7 +284,7 @@ cdef Verdict fit_approximate(const Plan* plan, Worker* worker, double beta, doub
     """From a rough fit of the adjusted exposure alone."""
     cdef Solver* solver = &worker.search.solver
     cdef Exposure* exposure = &worker.exposure
-    cdef double zero = 0, reach = 1.01 * abs(beta) + 0.01 * solver.point.root[0]
+    cdef double zero = 0, reach = 1.01 * abs(beta) + 0.01 / sqrt(exposure.spread)
     if is_sparse(exposure) and not plan.drop and sharpen(
             exposure, worker.baseline, reach, plan.tolerance, &solver.sweeper, &worker.compressed):
         exposure.loglik = concave_part(&solver.model, &zero, &solver.sweeper, worker.start, False)
@@ -292,18 +295,31 @@ cdef Verdict fit_approximate(const Plan* plan, Worker* worker, double beta, doub
     return infer(plan, worker, out)
 
 
+cdef inline bint is_nearly_linear(const Exposure* exposure) noexcept nogil:
+    """Whether the score test's estimate is as good a start as a fit of the exposure alone."""
+    return exposure.spread > 4 and abs(exposure.own_score) < 0.6 * exposure.spread
+
+
 cdef Verdict fit_model(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
     cdef Solver* solver = &worker.search.solver
-    cdef double beta = 0, bend = 0
+    cdef double beta = 0, bend = 0, information = worker.exposure.spread
     cdef bint sparse = is_sparse(&worker.exposure)
     if sparse:
         compress(&worker.exposure, worker.baseline, &worker.compressed)
-    solver.model = firth_model(worker.compressed, TAU) if sparse else adjusted_model(worker)
-    fit_alone(plan, worker, &beta, &bend)
+    if sparse or not is_nearly_linear(&worker.exposure):
+        solver.model = firth_model(worker.compressed, TAU) if sparse else adjusted_model(worker)
+        fit_alone(plan, worker, &beta, &bend)
+        information = solver.point.information[0]
+    elif plan.mode == APPROXIMATE:
+        solver.model, solver.certifies = adjusted_model(worker), False
+        beta = second_order_fit(&worker.exposure, worker.baseline, &solver.model.data,
+                                &solver.sweeper)
+    else:
+        beta, solver.certifies = worker.exposure.own_score / worker.exposure.spread, False
     worker.landscape.rivals.count = 0
     if plan.mode == APPROXIMATE:
         return fit_approximate(plan, worker, beta, bend, out)
-    if fit_exact(plan, worker, beta, bend) != OK:
+    if fit_exact(plan, worker, beta, bend, information) != OK:
         return NEEDS_OWN_DESIGN
     if plan.landscape.known.count:
         guess(worker, 0)

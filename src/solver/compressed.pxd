@@ -10,3 +10,5 @@ cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double 
                            double* out) noexcept nogil
 cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const double* hat,
                       double beta, double indicator) noexcept nogil
+cdef double second_order_fit(const Exposure* exposure, const Baseline* baseline,
+                             const Rows* adjusted, Sweeper* sweeper) noexcept nogil

@@ -62,28 +62,30 @@ cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noex
 cdef void moments_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     """With t = Z adjustment: the sums of variance times tilt t^3, t^4 and tilt^2 t^4."""
     cdef const Arguments* given = <const Arguments*>arguments
-    cdef const RowKernels* exact = kernels.exact
-    cdef const double* tilt = given.baseline.tilt + tile.first
+    cdef const RowKernels* rough = kernels.rough
     cdef double* t = scratch.link
     cdef double* square = scratch.factor
     cdef double* product = scratch.variance
-    tile.kernels.predict(tile.x, tile.rows, tile.k, given.adjustment, NULL, square)
-    scratch.running.peaks[0] = max(scratch.running.peaks[0], tile.kernels.extent(tile.rows, square))
-    tile.kernels.widen(tile.rows, square, t)
-    exact.multiply(tile.rows, t, t, square)
-    exact.multiply(tile.rows, square, given.baseline.variance + tile.first, product)
-    exact.multiply(tile.rows, square, product, square)
-    scratch.running.sums[1] += exact.total(tile.rows, square)
-    exact.multiply(tile.rows, t, tilt, t)
-    exact.multiply(tile.rows, t, product, product)
-    scratch.running.sums[0] += exact.total(tile.rows, product)
-    exact.multiply(tile.rows, t, product, product)
-    scratch.running.sums[2] += exact.total(tile.rows, product)
+    tile.kernels.predict(tile.x, tile.rows, tile.k, given.adjustment, NULL,
+                         t if tile.rough else square)
+    if not tile.rough:
+        rough.narrow(tile.rows, square, t)
+    scratch.running.peaks[0] = max(scratch.running.peaks[0], rough.extent(tile.rows, t))
+    rough.multiply(tile.rows, t, t, square)
+    rough.multiply(tile.rows, square, <double*>(given.baseline.rough_variance + tile.first),
+                   product)
+    rough.multiply(tile.rows, square, product, square)
+    scratch.running.sums[1] += rough.total(tile.rows, square)
+    rough.multiply(tile.rows, t, <double*>(given.baseline.rough_tilt + tile.first), t)
+    rough.multiply(tile.rows, t, product, product)
+    scratch.running.sums[0] += rough.total(tile.rows, product)
+    rough.multiply(tile.rows, t, product, product)
+    scratch.running.sums[2] += rough.total(tile.rows, product)
 
 
 cdef inline void take_out(const Baseline* baseline, Py_ssize_t i, double t,
                           double* sums) noexcept nogil:
-    cdef double square = baseline.variance[i] * t * t, tilted = t * baseline.tilt[i]
+    cdef double square = baseline.variance[i] * t * t, tilted = t * baseline.rough_tilt[i]
     sums[0] -= square * tilted
     sums[1] -= square * t * t
     sums[2] -= square * tilted * tilted
@@ -140,6 +142,27 @@ cdef bint sharpen(Exposure* exposure, const Baseline* baseline, double beta, dou
         (<double*>out.offset)[count + m] = log(rate / (1 - rate))
         (<double*>out.y)[count + m] = rate + exposure.rest_score * x[m] * variance / second
     return True
+
+
+cdef void cube_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Baseline* baseline = <const Baseline*>arguments
+    cdef const RowKernels* rough = kernels.rough
+    cdef double* x = scratch.link
+    cdef double* product = scratch.factor
+    rough.narrow(tile.rows, tile.x, x)
+    rough.multiply(tile.rows, x, <double*>(baseline.rough_variance + tile.first), product)
+    rough.multiply(tile.rows, product, <double*>(baseline.rough_tilt + tile.first), product)
+    rough.multiply(tile.rows, x, product, product)
+    rough.multiply(tile.rows, x, product, product)
+    scratch.running.sums[0] += rough.total(tile.rows, product)
+
+
+cdef double second_order_fit(const Exposure* exposure, const Baseline* baseline,
+                             const Rows* adjusted, Sweeper* sweeper) noexcept nogil:
+    """The coefficient of a common exposure alone, from the third derivative at zero as well."""
+    cdef double skew = sweep(sweeper, adjusted, cube_step, baseline, NO_MATRIX).sums[0]
+    cdef double step = (exposure.own_score + 0.5 * skew / exposure.spread) / exposure.spread
+    return step / (1 + max(-0.5, min(0.5 * step * skew / exposure.spread, 0.5)))
 
 
 cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,

@@ -7,7 +7,7 @@ cdef void begin_curvature(const Model* model, const Point* point, Sweeper* sweep
 cdef void concave_curvature(const Model* model, const Point* point, Sweeper* sweeper,
                             double* out) noexcept nogil
 cdef void add_curvature_band(const Model* model, const Point* point, Sweeper* sweeper, int band,
-                             double* out) noexcept nogil
+                             double* out, bint rough=*) noexcept nogil
 
 
 cdef inline int curvature_bands(const Model* model) noexcept nogil:

@@ -11,7 +11,7 @@ add is each row's product with itself, X' diag(h^2 tilt^2) X, which costs nothin
 from firthc._core.linalg cimport add_scaled, add_square, clear
 from firthc._core.objective cimport logistic_tile
 from firthc._core.sweep cimport FULL_MATRIX, SYMMETRIC_MATRIX, Scratch, Totals, sweep
-from firthc._core.tiles cimport Tile, add_band, add_cross, transpose
+from firthc._core.tiles cimport Tile, add_band, add_cross, norm_operand, padded, transpose
 
 
 cdef struct Arguments:
@@ -56,17 +56,19 @@ cdef void concave_curvature(const Model* model, const Point* point, Sweeper* swe
 
 cdef void band_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Arguments* given = <const Arguments*>arguments
-    add_band(tile, given.operand, given.point.skew + tile.first, given.band, scratch.work,
-             scratch.whitened, scratch.running.matrix)
+    add_band(tile, given.operand, padded(given.point.skew, tile, scratch.factor), given.band,
+             scratch.work, scratch.whitened, scratch.running.matrix)
 
 
 cdef void add_curvature_band(const Model* model, const Point* point, Sweeper* sweeper, int band,
-                             double* out) noexcept nogil:
+                             double* out, bint rough=False) noexcept nogil:
     cdef Arguments given = Arguments(model, point, point.root, band, 0, 0)
     if not model.data.tiles:
         transpose(point.root, model.size, sweeper.operand)
         given.operand = sweeper.operand
-    cdef Totals* totals = sweep(sweeper, &model.data, band_step, &given, FULL_MATRIX)
+    elif rough:
+        given.operand = norm_operand(&model.data, point.root, True, sweeper.operand)
+    cdef Totals* totals = sweep(sweeper, &model.data, band_step, &given, FULL_MATRIX, rough)
     # A band stands for its mirror image k - band too, unless it is its own.
     cdef int copies = 1 if band == 0 or 2 * band == model.size else 2
     add_square(totals.matrix, model.size, copies * model.tau, point.work, out)

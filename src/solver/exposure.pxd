@@ -10,10 +10,11 @@ cdef struct Baseline:
     const double* by_row        # the covariates again, each row's together
     double tau
     double* coef
-    double* link                # these four are for each row
+    double* link                # these three are for each row
     double* residual
     double* variance
-    double* tilt
+    float* rough_variance       # and so are these two, which serve for higher derivatives
+    float* rough_tilt
     double* information
     double* score               # of the log-likelihood, without the penalty
     double* curvature

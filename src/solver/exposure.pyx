@@ -29,7 +29,8 @@ cdef void lay_out_baseline(Baseline* baseline, Arena* arena, Py_ssize_t n, int k
     baseline.link = take(arena, n + TILE)
     baseline.residual = take(arena, n + TILE)
     baseline.variance = take(arena, n + TILE)
-    baseline.tilt = take(arena, n + TILE)
+    baseline.rough_variance = <float*>take(arena, n // 2 + TILE)
+    baseline.rough_tilt = <float*>take(arena, n // 2 + TILE)
     baseline.information = take(arena, k * k)
     baseline.score = take(arena, k)
     baseline.curvature = take(arena, k * k)
@@ -41,7 +42,9 @@ cdef void fill_step(const void* arguments, const Tile* tile, Scratch* scratch) n
     copy(scratch.link, tile.rows, baseline.link + tile.first)
     copy(scratch.residual, tile.rows, baseline.residual + tile.first)
     copy(scratch.variance, tile.rows, baseline.variance + tile.first)
-    copy(scratch.tilt, tile.rows, baseline.tilt + tile.first)
+    kernels.rough.narrow(tile.rows, scratch.variance,
+                         <double*>(baseline.rough_variance + tile.first))
+    kernels.rough.narrow(tile.rows, scratch.tilt, <double*>(baseline.rough_tilt + tile.first))
     add_score(tile, scratch.residual, scratch.running.vectors)
 
 

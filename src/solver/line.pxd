@@ -8,6 +8,7 @@ cdef struct Line:
     double* link
     double* change
     double* pseudo      # the weight of Firth's pseudo-data, 2 tau h
+    bint rough          # whether its sweeps, which only steer, are in single precision
     bint has_rows       # whether `stride` has filled in the first two
 
 

@@ -19,6 +19,7 @@ cdef struct Arguments:
     Line* line
     const Model* model
     const Point* point
+    const double* coef
     const double* step
     double fraction
 
@@ -36,19 +37,19 @@ cdef void stride_step(const void* arguments, const Tile* tile, Scratch* scratch)
     cdef double* link = given.line.link + tile.first if keeps else scratch.link
     cdef double* change = given.line.change + tile.first if keeps else scratch.factor
     cdef int i
-    tile_times(tile, given.point.coef,
+    tile_times(tile, given.coef,
                padded(given.model.data.offset, tile, scratch.padded_offset), link)
     tile_times(tile, given.step, NULL, change)
     for i in range(tile.count if weights else 0):
         change[i] *= weights[tile.first + i] > 0
     scratch.running.peaks[0] = max(scratch.running.peaks[0],
-                                   kernels.stride(tile.rows, link, change, STRIDE_UNIT))
+                                   tile.kernels.stride(tile.rows, link, change, STRIDE_UNIT))
 
 
 cdef double stride(Line* line, const Model* model, const Point* point, Sweeper* sweeper,
                    const double* step, double enough) noexcept nogil:
     """The stride of a step, or a bound on it if that is already below `enough`."""
-    cdef Arguments given = Arguments(line, model, point, step, 0)
+    cdef Arguments given = Arguments(line, model, point, point.coef, step, 0)
     cdef int size = model.size
     cdef double bound = absolute_sum(step, size)  # the working columns lie in [-1, 1]
     line.has_rows = False
@@ -58,7 +59,12 @@ cdef double stride(Line* line, const Model* model, const Point* point, Sweeper* 
     if bound <= enough * STRIDE_UNIT:
         return bound / STRIDE_UNIT
     line.has_rows = model.tau != 0
-    bound = sweep(sweeper, &model.data, stride_step, &given, NO_MATRIX).peaks[0]
+    line.rough = point.rough and model.data.rough_tiles and not model.data.weights
+    if line.rough:
+        given.coef, given.step = point.work, point.work + size
+        kernels.rough.narrow(size, point.coef, point.work)
+        kernels.rough.narrow(size, step, point.work + size)
+    bound = sweep(sweeper, &model.data, stride_step, &given, NO_MATRIX, line.rough).peaks[0]
     return max(bound, abs(step[size - 1]) / STRIDE_UNIT) if model.twins else bound
 
 
@@ -71,10 +77,11 @@ cdef void slope_step(const void* arguments, const Tile* tile, Scratch* scratch) 
     if given.point:
         tile.kernels.logistic(tile.rows, tile.count, line.link + tile.first, y, weights,
                               scratch.residual, scratch.variance, scratch.tilt)
-        tile.kernels.multiply(tile.rows, scratch.variance, given.point.q + tile.first, pseudo)
+        tile.kernels.multiply(tile.rows, scratch.variance,
+                              padded(given.point.q, tile, scratch.factor), pseudo)
         tile.kernels.affine(tile.rows, 2 * given.model.tau, pseudo, 0, pseudo)
-    kernels.add_slope(tile.rows, line.link + tile.first, line.change + tile.first, given.fraction,
-                      y, weights, pseudo, scratch.running.sums)
+    tile.kernels.add_slope(tile.rows, line.link + tile.first, line.change + tile.first,
+                           given.fraction, y, weights, pseudo, scratch.running.sums)
 
 
 cdef double best_fraction(Line* line, const Model* model, const Point* point, Sweeper* sweeper,
@@ -84,13 +91,13 @@ cdef double best_fraction(Line* line, const Model* model, const Point* point, Sw
 
     Newton's method alone leaps past a rare level's maximum, and returns by one logit at a time.
     """
-    cdef Arguments given = Arguments(line, model, point, NULL, first)
+    cdef Arguments given = Arguments(line, model, point, NULL, NULL, first)
     cdef double low = 0, high = INFINITY, slope, t = first, guess
     cdef Totals* totals
     cdef int probe
     for probe in range(MAX_PROBES):
         given.fraction = t
-        totals = sweep(sweeper, &model.data, slope_step, &given, NO_MATRIX)
+        totals = sweep(sweeper, &model.data, slope_step, &given, NO_MATRIX, line.rough)
         given.point, slope = NULL, totals.sums[0]
         if probe == 0 and t == 1 and -rise < slope < 0.25 * rise:
             break

@@ -297,8 +297,12 @@ cdef void estimate_curvature(Solver* solver, int bands) noexcept nogil:
     # For normally spread rows, band 0 has three times the share of each other pair (a, b).
     cdef double omitted = max(0, size + 1 - 2 * bands) / (size + 2.0)
     begin_curvature(&solver.model, &solver.point, &solver.sweeper, omitted, solver.curvature)
+    # Under constraints, or in a trial, it only steers.
+    cdef bint rough = may_be_rough(solver) and (solver.newton.constraints.count
+                                                or not solver.rough_above)
     for band in range(bands):
-        add_curvature_band(&solver.model, &solver.point, &solver.sweeper, band, solver.curvature)
+        add_curvature_band(&solver.model, &solver.point, &solver.sweeper, band, solver.curvature,
+                           rough)
     # Band 0 is at least g g' / k, where g is the sum of its t_aa: the gradient of log det I.
     for j in range(0 if bands else size):
         add_scaled(solver.point.penalty_gradient[j] / (solver.model.tau * size),

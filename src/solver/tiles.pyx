@@ -190,9 +190,10 @@ cdef void add_band(const Tile* tile, const double* operand, const double* weight
     cdef int64_t i, a, k = tile.k, column
     if tile.x:
         transform(tile, operand, work)
+        column = TILE // 2 if tile.rough else TILE  # the doubles that one takes up
         for a in range(k):
-            tile.kernels.multiply(tile.rows, work + a * TILE, work + (a + band) % k * TILE,
-                                  products + a * TILE)
+            tile.kernels.multiply(tile.rows, work + a * column, work + (a + band) % k * column,
+                                  products + a * column)
         if has_lanes(tile):
             tile.kernels.add_cross(products, weights, tile.x, tile.rows, tile.k, work, sums)
         else:

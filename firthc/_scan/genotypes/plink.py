@@ -46,7 +46,8 @@ def _records(path: Path, usual: Sequence[str], wanted: Sequence[str]) -> Iterato
 class _Plink(Source):
     def __init__(self, path: Path, people: Path, variants: Path) -> None:
         super().__init__(path, people, variants)
-        self.n_samples, self.n_variants, self._is_biallelic = len(self.samples()), 0, True
+        self.n_samples = sum(line[0] != "#" for _, line in lines(people))
+        self.n_variants, self._is_biallelic = 0, True
         for variant in self.each_variant():
             self.n_variants += 1
             self._is_biallelic &= "," not in variant.effect_allele
