@@ -21,6 +21,7 @@ cdef struct Summit:
 
 cdef void lay_out_summit(Summit* summit, Arena* arena, int size) noexcept nogil
 cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil
+cdef void begin_below(Solver* solver, const Summit* summit, double tolerance) noexcept nogil
 cdef void remember(const Solver* solver, Summit* summit) noexcept nogil
 cdef Status constrained_maximum(Solver* solver, const Summit* summit, const double* rows,
                                 const double* values, int count, double tolerance) noexcept nogil

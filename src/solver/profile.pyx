@@ -124,6 +124,13 @@ cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:
     solver.point.peak, solver.point.convexity = summit.peak, solver.model.tau * summit.peak
 
 
+cdef void begin_below(Solver* solver, const Summit* summit, double tolerance) noexcept nogil:
+    """As `begin`, for work away from the summit that must not depend on the solver's past."""
+    set_out(solver, summit)
+    begin(solver, NULL)
+    solver.rough_gradients = tolerance > ROUGH_TOLERANCE
+
+
 cdef double cheap_value(Solver* solver, const double* move, double* gradient) noexcept nogil:
     """The objective and its gradient after a move, with a stand-in for Firth's penalty: a
     quadratic or, from a summit that has its q, one that also follows each row's variance.

@@ -14,7 +14,7 @@ from firthc._core.linalg cimport copy, dot
 from firthc._core.native cimport IMPRECISE, INTERRUPTED, OK, take
 from firthc._core.newton cimport add_constraint
 from firthc._core.profile cimport (
-    constrained_maximum, find_limit, finish_test, lay_out_summit, remember,
+    begin_below, constrained_maximum, find_limit, finish_test, lay_out_summit, remember,
 )
 from firthc._core.solver cimport ascend, begin, fit, go_to, lay_out_solver, propose
 from firthc._core.sweep cimport stopped
@@ -291,7 +291,7 @@ cdef Status reach(Search* search, const Goal* goal, const double* further,
     """Put the solver at the limit that lies beyond a known point, or with none, at `best`."""
     cdef Solver* solver = &search.solver
     cdef double before = out[0]
-    begin(solver, NULL)
+    begin_below(solver, &goal.landscape.top, goal.tolerance)
     cdef Status status = go_to(solver, further if further else search.best)
     if status != OK:
         return status

@@ -149,9 +149,9 @@ def test_failure_gives_nan_a_status_and_a_warning(method):
 
 
 @pytest.mark.parametrize("kind", ["separated", "outliers", "skewed"])
-def test_no_answer_depends_on_what_was_asked_before(kind):
-    for seed in range(4):
-        one, other = (firthc.fit(*workloads.hard(kind, seed)) for _ in range(2))
+def test_no_answer_depends_on_the_threads_or_on_what_was_asked_before(kind):
+    for seed in range(12):
+        one, other = (firthc.fit(*workloads.hard(kind, seed), n_threads=n) for n in (1, 3))
         last, pvalues, limits = one.conf_int(params=-1), one.pvalues, one.conf_int()
         assert (other.conf_int() == limits).all()
         assert (other.pvalues == pvalues).all()

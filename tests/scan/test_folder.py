@@ -61,7 +61,7 @@ def test_only_what_is_lost_or_damaged_is_done_again(store, monkeypatch):
     monkeypatch.setattr(
         Job, "run", lambda job, x, *more: done.append(x.columns) or run(job, x, *more)
     )
-    assert_identical(store(block_size=3).read(), expected)
+    assert_identical(store(block_size=3, n_threads=1).read(), expected)
     assert done == [slice(*x) for x in [(5, 8), (8, 10), (20, 23), (23, 25)]]
 
 
