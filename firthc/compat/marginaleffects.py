@@ -50,6 +50,16 @@ class Model(_classes.ModelAbstract):
         )
         super().__init__(result, vault)
 
+    def validation(self) -> None:
+        """As marginaleffects' own, whose test for a binary column of floats fails in polars 2."""
+        self.validate_coef()
+        self.validate_response_name()
+        self.validate_formula()
+        self.validate_modeldata()
+        table = self.get_modeldata()
+        names = self.model._design.labels.coding.variables
+        self.vault.variables_type = {name: _variable_type(table[name]) for name in names}
+
     def get_vcov(self, vcov: Any = True) -> Floats | None:
         """`vcov` is true, false, or a kind of `Result.cov_params`."""
         if vcov is False:
@@ -70,3 +80,11 @@ class Model(_classes.ModelAbstract):
         return _polars.DataFrame(
             {"rowid": np.arange(len(risks), dtype=np.int32), "estimate": risks}
         )
+
+
+def _variable_type(column: Any) -> str:
+    if not column.dtype.is_numeric():
+        return "boolean" if column.dtype == _polars.Boolean else "character"
+    if ((column == 0) | (column == 1)).all():
+        return "binary"
+    return "integer" if column.dtype.is_integer() else "numeric"
