@@ -1,5 +1,5 @@
 solver = [
-  'linalg', 'tiles', 'sweep', 'design', 'objective', 'curvature',
+  'linalg', 'tiles', 'sweep', 'design', 'objective', 'anchor', 'curvature',
   'line', 'newton', 'solver', 'profile', 'moves', 'miniature', 'branches',
   'search', 'atlas', 'intercept', 'reprior', 'carriers', 'exposure', 'compressed',
   'inheritance', 'association',

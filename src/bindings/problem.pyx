@@ -3,6 +3,7 @@
 cimport numpy as cnp
 from libc.math cimport NAN
 
+from firthc._core.anchor cimport fill_anchor, lay_out_anchor
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
 from firthc._core.atlas cimport WIDEST_ATLAS, Atlas, chart, lay_out_atlas, limit_by_atlas
 from firthc._core.branches cimport Peaks
@@ -15,8 +16,7 @@ from firthc._core.profile cimport Summit, set_out
 from firthc._core.rows cimport Rows
 from firthc._core.search cimport Goal, Landscape, Search, climb, lay_out_search, limit, test
 from firthc._core.solver cimport Solver, begin, estimate_curvature, go_to
-from firthc._core.sweep cimport interrupted
-from firthc._core.workspace cimport Workspace
+from firthc._core.sweep cimport Sweeper, interrupted
 
 import numpy as np
 
@@ -31,9 +31,6 @@ cdef double LONG_SWEEP = 5e8
 cdef int RUGGED_WORK = 30
 # From this many coefficients, the passes that `with_frozen_q` saves outweigh its dearer sweeps.
 cdef int WORTH_FREEZING_Q = 24
-# Up to this mean variance inflation, a change in I that is formed in single precision errs in
-# log det I by less than a tenth of the default tolerance.
-cdef double ANCHOR_INFLATION = 3
 
 
 cdef class Point:
@@ -49,8 +46,7 @@ cdef class Point:
             Summit(doubles(self.coef, size), self.value, self.penalty,
                    doubles(self.information, size * size), data_of(self.curvature), NULL,
                    data_of(self.penalty_gradient), self.peak, self.inflation,
-                   doubles(self.q, n), doubles(self.remainder, size * size),
-                   doubles(self.variance, n)),
+                   doubles(self.q, n), doubles(self.remainder, size * size)),
             Peaks(count, doubles(self.rivals, count * size), doubles(self.rival_values, count)),
             self.rugged)
 
@@ -178,7 +174,8 @@ cdef class Problem:
     def size(self):
         return self.model.size
 
-    cdef Workspace open(self, Search** searches, int count, int threads, int max_iter):
+    cdef Workspace open(self, Search** searches, int count, int threads, int max_iter,
+                        Point summit=None):
         """Set up `count` searches, each sweeping with up to `threads` threads."""
         cdef Workspace workspace = Workspace.__new__(Workspace)
         cdef Search unplaced
@@ -193,6 +190,8 @@ cdef class Problem:
                 lay_out_search(search, &workspace.arena, self.model.data.n, self.model.size,
                                self.model.tau != 0, threads if self.model.data.tiles else 1)
                 search.solver.model, search.solver.max_iter = self.model, max_iter
+                if summit is not None and summit.memory is not None:
+                    search.solver.model.anchor = &summit.anchor
                 workspace.attach(&search.solver.sweeper, index == 0)
         return workspace
 
@@ -260,20 +259,29 @@ cdef class Problem:
             if wide:
                 begin_curvature(&solver.model, &solver.point, &solver.sweeper, 0, solver.bound)
                 copy(solver.point.q, solver.model.data.n, q_data)
-        workspace.close()
         cdef Point summit = snapshot(solver, OK)
+        if self.model.data.rough_tiles and not self.model.precision:
+            self.anchor(summit, top, &solver.sweeper)
+        workspace.close()
         summit.rivals, summit.rival_values = top.rivals, top.rival_values
         summit.rugged = top.rugged
         if wide:
             summit.q = q
-            if self.model.data.rough_tiles and top.inflation < ANCHOR_INFLATION * size:
-                decay = np.exp(-abs(self.rows.link(top.evaluated_coef, threads)))
-                summit.variance = decay / (1 + decay) ** 2
-                if self.rows.weights is not None:
-                    summit.variance *= self.rows.weights
             summit.remainder = new_vector(size * size + SLACK, solver.curvature)[:size * size]
             add_scaled(-1, solver.bound, size * size, data_of(summit.remainder))
         return summit
+
+    cdef anchor(self, Point summit, Point top, Sweeper* sweeper):
+        cdef int size = self.model.size
+        summit.memory = Workspace.__new__(Workspace)
+        for placed in range(2):
+            if placed:
+                summit.memory.open(0)
+            lay_out_anchor(&summit.anchor, &summit.memory.arena, self.model.data.n, size)
+        copy(doubles(top.evaluated_coef, size), size, summit.anchor.coef)
+        copy(doubles(top.information, size * size), size * size, summit.anchor.information)
+        with nogil:
+            fill_anchor(&summit.anchor, &self.model.data, sweeper)
 
     def refit_intercept(self, Point top not None, int max_iter, double tolerance, int threads):
         """Firth's maximum with the first coefficient refitted without the penalty."""
@@ -324,7 +332,8 @@ cdef class Problem:
         cdef Landscape landscape = summit.landscape(self.model.data.n, size)
         cdef int workers = self.workers(2 * size, threads, True)
         cdef Search* searches
-        cdef Workspace workspace = self.open(&searches, workers, threads // workers, max_iter)
+        cdef Workspace workspace = self.open(&searches, workers, threads // workers, max_iter,
+                                             summit)
         with nogil:
             chart(&shared.atlas, searches, workers, &landscape, tolerance)
         workspace.close()
@@ -353,7 +362,8 @@ cdef class Problem:
         batch.landscape, batch.tolerance = summit.landscape(self.model.data.n, size), tolerance
         batch.answer, batch.status = data_of(found.answer), data_of(found.status)
         batch.coef, batch.excess = data_of(found.coef), excess
-        cdef Workspace workspace = self.open(&batch.searches, workers, threads // workers, max_iter)
+        cdef Workspace workspace = self.open(&batch.searches, workers, threads // workers, max_iter,
+                                             summit)
         for index in range(workers):
             excess[index] = 0
         with nogil:

@@ -21,7 +21,9 @@ enum {
     /* Columns that add_cross weights at a time: the width of its `panel`. */
     PANEL = 4,
     /* At this |linear predictor| an outcome is certain. */
-    LINK_LIMIT = 600
+    LINK_LIMIT = 600,
+    /* Beyond this one, a row adds nothing to a sum in single precision. */
+    FAR_LINK = 40
 };
 
 /* The row kernels are compiled in single precision too. Callers see one type of table, so to them
@@ -42,6 +44,13 @@ typedef struct {
      * non-events. */
     double (*logistic)(int rows, int count, real *link, const real *y, const real *weights,
                        real *residual, real *variance, real *tilt);
+
+    /* What a `change` in the linear predictors does, with errors that are small beside that.
+     * `lesser` is min(p, 1 - p) before it, or |link| beyond FAR_LINK, and is negative where p > 1/2.
+     * `residual` and `variance` get their changes, and `skew` the new variance times the new tilt.
+     * Returns the log-likelihood's change beyond the first order, or NaN if a row comes too far. */
+    double (*logistic_change)(int rows, const real *lesser, real *change, const real *weights,
+                              real *residual, real *variance, real *skew);
 
     /* out = a * b, row by row. */
     void (*multiply)(int rows, const real *a, const real *b, real *out);

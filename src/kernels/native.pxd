@@ -8,12 +8,15 @@ cdef extern from "kernels.h" nogil:
         SLACK
         PANEL
         LINK_LIMIT
+        FAR_LINK
 
     ctypedef struct RowKernels:
         void (*predict)(const double*, int, int, const double*, const double*,
                         double*) noexcept nogil
         double (*logistic)(int, int, double*, const double*, const double*,
                            double*, double*, double*) noexcept nogil
+        double (*logistic_change)(int, const double*, double*, const double*,
+                                  double*, double*, double*) noexcept nogil
         void (*multiply)(int, const double*, const double*, double*) noexcept nogil
         void (*affine)(int, double, const double*, double, double*) noexcept nogil
         void (*add_scaled)(int, double, const double*, double*) noexcept nogil

@@ -87,6 +87,64 @@ static double logistic(int rows, int count, real *link, const real *y, const rea
                : logistic_rows(rows, link, y, weights, residual, variance, tilt, 1);
 }
 
+static double extent(int rows, const real *values) {
+    vec largest = splat(0), poison = splat(0);
+    for (int i = 0; i < rows; i += 2 * LANES) {
+        vec a = absolute(load(values + i)), b = absolute(load(values + i + LANES));
+        largest = larger(largest, larger(a, b));
+        poison += a * 0 + b * 0;
+    }
+    return lane_max(largest) + lane_sum(poison);
+}
+
+/* Each row is mirrored so that its probability p is at most 1/2. A change d multiplies its odds by
+ * exp(d), and with t = p (exp(d) - 1), its log-likelihood falls by log(1 + t) - p d beyond the first
+ * order. For a small t those terms would cancel, so each loses its own first order instead.
+ * A `mild` change has every |d| below log(2) / 2, and so every t small. */
+INLINE double change_rows(int rows, const real *lesser, real *change, const real *weights,
+                          real *residual, real *variance, real *skew, const int mild) {
+    const real SMALL = 0.25;
+    real rise[TILE];
+    vec loss = splat(0), largest = splat(0), overshoot = splat(0);
+    for (int i = 0; i < rows; i += LANES) {
+        vec kept = absolute(load(lesser + i)), w = weights ? load(weights + i) : splat(1);
+        bits sign = (bits)load(lesser + i) & SIGN_BIT, far = (bits)(kept > 1);
+        vec p = (vec)((bits)kept & ~far), d = (vec)((bits)load(change + i) ^ sign);
+        vec power = splat(1), r = d;
+        if (!mild) r = reduce(-larger(splat(-FAR_LINK), -larger(splat(-FAR_LINK), d)), &power);
+        vec linear = mild ? r : power * r + (power - 1), rest = power * (r * r) * exp_tail(r);
+        vec t = p * (linear + rest), shrink = 1 / (1 + t), other = (1 - p) * shrink;
+        vec now = (mild ? p + t : p * (power * (1 + r) + rest)) * shrink, gain = w * t * other;
+        store(residual + i, (vec)((bits)gain ^ sign ^ SIGN_BIT));
+        store(variance + i, gain * (1 - p - now));
+        store(skew + i, (vec)((bits)(w * now * other * (other - now)) ^ sign));
+        vec s = t / (2 + t) + (real)1e-12; /* whose cube stays clear of subnormal numbers */
+        vec fall = p * (mild ? rest : (linear - d) + rest) + s * (s * s * atanh_tail(s * s) - t);
+        loss += mild ? w * fall : (vec)((bits)(w * fall) & (bits)(absolute(t) <= SMALL));
+        if (mild) continue;
+        store(rise + i, t);
+        store(change + i, p * d);
+        largest = larger(largest, absolute(t));
+        overshoot = larger(overshoot, d - choose(far, kept - (FAR_LINK - 4), splat(FAR_LINK)));
+    }
+    if (!mild && lane_max(overshoot) > 0) return NAN;
+    for (int i = !mild && lane_max(largest) > SMALL ? 0 : rows; i < rows; i += LANES) {
+        vec t = load(rise + i), w = weights ? load(weights + i) : splat(1);
+        vec size = log1p_positive(larger(t, -t / (1 + t)));
+        vec fall = (vec)((bits)size | ((bits)t & SIGN_BIT)) - load(change + i);
+        loss += (vec)((bits)(w * fall) & (bits)(absolute(t) > SMALL));
+    }
+    return -lane_sum(loss);
+}
+
+static double logistic_change(int rows, const real *lesser, real *change, const real *weights,
+                              real *residual, real *variance, real *skew) {
+    if (!(extent(rows, change) < 0.34))
+        return change_rows(rows, lesser, change, weights, residual, variance, skew, 0);
+    return weights ? change_rows(rows, lesser, change, weights, residual, variance, skew, 1)
+                   : change_rows(rows, lesser, change, NULL, residual, variance, skew, 1);
+}
+
 static void multiply(int rows, const real *a, const real *b, real *out) {
     for (int i = 0; i < rows; i += LANES) store(out + i, load(a + i) * load(b + i));
 }
@@ -112,16 +170,6 @@ static double total(int rows, const real *values) {
     vec sum = splat(0);
     for (int i = 0; i < rows; i += 2 * LANES) sum += load(values + i) + load(values + i + LANES);
     return lane_sum(sum);
-}
-
-static double extent(int rows, const real *values) {
-    vec largest = splat(0), poison = splat(0);
-    for (int i = 0; i < rows; i += 2 * LANES) {
-        vec a = absolute(load(values + i)), b = absolute(load(values + i + LANES));
-        largest = larger(largest, larger(a, b));
-        poison += a * 0 + b * 0;
-    }
-    return lane_max(largest) + lane_sum(poison);
 }
 
 static void strains(int rows, const real *q, const real *skew, double usual, real *pull,
@@ -304,5 +352,5 @@ const RowKernels NAMED(rough_, ISA) =
 #else
 const RowKernels NAMED(exact_, ISA) =
 #endif
-    {predict, logistic, multiply, affine, add_scaled, narrow, widen, total, extent, strains,
-     add_slope, stride, add_score, add_cross, fold, transform, squared_norms};
+    {predict, logistic, logistic_change, multiply, affine, add_scaled, narrow, widen, total, extent,
+     strains, add_slope, stride, add_score, add_cross, fold, transform, squared_norms};

@@ -34,7 +34,7 @@ typedef uint32_t word;
 #define ROUNDER 0x1.8p23f
 #define LN2_HIGH 0x1.62ep-1f
 #define LN2_LOW 0x1.0bfbe8p-15f
-#define EXP_LIMIT 40
+#define EXP_LIMIT FAR_LINK
 #else
 typedef uint64_t word;
 #define LANES (VECTOR_BYTES / 8)
@@ -93,13 +93,16 @@ INLINE real lane_max(vec x) {
     return x[0];
 }
 
-/* exp(x) for -EXP_LIMIT <= x <= 0. With x = n log 2 + r and |r| <= log(2) / 2, the Taylor series of
- * exp(r) is within 2e-16 after 13 terms, and 6e-9 after 8. Its even and odd halves are independent
- * chains. */
-INLINE vec exp_negative(vec x) {
-    vec rounded = x * (real)0x1.71547652b82fep0 + ROUNDER;
-    vec n = rounded - ROUNDER;
-    vec r = (x - n * LN2_HIGH) - n * LN2_LOW;
+/* The r in x = n log 2 + r with |r| <= log(2) / 2, for |x| <= EXP_LIMIT. `power` gets 2^n. */
+INLINE vec reduce(vec x, vec *power) {
+    vec rounded = x * (real)0x1.71547652b82fep0 + ROUNDER, n = rounded - ROUNDER;
+    *power = (vec)((bits)splat(1) + ((bits)rounded << MANTISSA_BITS));
+    return (x - n * LN2_HIGH) - n * LN2_LOW;
+}
+
+/* (exp(r) - 1 - r) / r^2 for such an r. The Taylor series of exp(r) is within 2e-16 after 13 terms,
+ * and 6e-9 after 8. Its even and odd halves are independent chains. */
+INLINE vec exp_tail(vec r) {
     vec square = r * r;
 #ifdef SINGLE
     vec even = splat(1.0 / 720), odd = splat(1.0 / 5040);
@@ -114,24 +117,35 @@ INLINE vec exp_negative(vec x) {
     even = even * square + (real)(1.0 / 24);
     odd = odd * square + (real)(1.0 / 6);
     even = even * square + (real)(1.0 / 2);
-    vec series = ((odd * r + even) * square + r) + 1;
-    return (vec)((bits)series + ((bits)rounded << MANTISSA_BITS));
+    return odd * r + even;
+}
+
+/* exp(x) for -EXP_LIMIT <= x <= 0. */
+INLINE vec exp_negative(vec x) {
+    vec power, r = reduce(x, &power);
+    return (exp_tail(r) * (r * r) + r) * power + power;
+}
+
+/* 2 (atanh(s) - s) / s^3, from s^2. For |s| < 0.172, the series of atanh is within 3e-17 after 10
+ * terms, and 3e-9 after 5. */
+INLINE vec atanh_tail(vec square) {
+    enum { LAST = sizeof(real) == 4 ? 9 : 19 };
+    vec series = splat(2.0 / LAST);
+    UNROLLED for (int power = LAST - 2; power > 1; power -= 2)
+        series = series * square + (real)(2.0 / power);
+    return series;
 }
 
 /* log(1 + x) for finite x >= 0. With 1 + x = 2^n (1 + f) and 1 + f within a factor sqrt(2) of 1,
- * log(1 + f) = 2 atanh(f / (2 + f)), whose series is within 3e-17 after 10 terms, and 3e-9 after 5.
- */
+ * log(1 + f) = 2 atanh(f / (2 + f)). */
 INLINE vec log1p_positive(vec x) {
-    enum { LAST = sizeof(real) == 4 ? 9 : 19 };
     vec whole = 1 + x;
     bits exponent = ((bits)whole - (bits)splat(0x1.6a09e667f3bcdp-1)) >> MANTISSA_BITS;
     vec n = (vec)(exponent | (bits)splat(ROUNDER)) - ROUNDER;
     vec reduced = (vec)((bits)whole - (exponent << MANTISSA_BITS));
     vec f = choose((bits)(n == 0), x, reduced - 1);
-    vec s = f / (2 + f), square = s * s, series = splat(2.0 / LAST);
-    UNROLLED for (int power = LAST - 2; power > 0; power -= 2)
-        series = series * square + (real)(2.0 / power);
-    return n * (LN2_HIGH + LN2_LOW) + s * series;
+    vec s = f / (2 + f), square = s * s;
+    return n * (LN2_HIGH + LN2_LOW) + s * (atanh_tail(square) * square + 2);
 }
 
 #endif

@@ -1,6 +1,7 @@
 from firthc._core.exposure cimport Baseline, Exposure
 from firthc._core.inheritance cimport Inheritance
 from firthc._core.native cimport Arena
+from firthc._core.objective cimport Anchor
 from firthc._core.search cimport Landscape, Search
 from firthc._core.tiles cimport Rows
 
@@ -56,6 +57,7 @@ cdef struct Worker:
     double* tiles               # the covariates and the exposure
     float* rough_tiles          # the same in single precision, or NULL
     bint has_covariates         # whether those have been copied in yet
+    Anchor anchor               # of those, at the baseline
     double* twins
     double* pull
     double* start

@@ -2,14 +2,15 @@
 
 from libc.math cimport INFINITY, NAN, log, sqrt
 
+from firthc._core.anchor cimport lay_out_anchor
 from firthc._core.branches cimport lay_out_peaks
 from firthc._core.carriers cimport is_discrete
 from firthc._core.compressed cimport (
     compress, covariates_given, flac_step, second_order_fit, sharpen,
 )
 from firthc._core.exposure cimport (
-    adjust, drop_missing_rows, fill_rows, has_shifted, is_sparse, lay_out_baseline,
-    lay_out_exposure, spread_out,
+    adjust, anchor_at_baseline, drop_missing_rows, fill_rows, has_shifted, is_sparse,
+    lay_out_baseline, lay_out_exposure, spread_out,
 )
 from firthc._core.inheritance cimport find_highest
 from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
@@ -54,6 +55,7 @@ cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcep
     worker.tiles = take(arena, entries)
     worker.rough_tiles = <float*>take(arena, entries // 2) if has_rough_copy(n, k + 1) else NULL
     worker.has_covariates = False
+    lay_out_anchor(&worker.anchor, arena, 0, k + 1)
     worker.twins = take(arena, n if plan.mode == FLAC else 0)
     worker.pull = take(arena, 4 * size)
     worker.start = take(arena, size)
@@ -97,7 +99,10 @@ cdef Model full_model(Worker* worker) noexcept nogil:
     worker.has_covariates = True
     rows.tiles, rows.rough_tiles, rows.k = worker.tiles, worker.rough_tiles, k + 1
     rows.weights = worker.exposure.weights
-    return firth_model(rows, TAU)
+    cdef Model model = firth_model(rows, TAU)
+    anchor_at_baseline(&worker.exposure, worker.baseline, &worker.anchor)
+    model.anchor = &worker.anchor
+    return model
 
 
 cdef Model adjusted_model(Worker* worker) noexcept nogil:
@@ -168,11 +173,7 @@ cdef double last_step_allowed(const Plan* plan, const Exposure* exposure,
 
 cdef void guess(Worker* worker, double beta) noexcept nogil:
     cdef int k = worker.baseline.rows.k
-    if is_sparse(&worker.exposure):
-        covariates_given(&worker.exposure, worker.baseline, beta, worker.start)
-    else:
-        copy(worker.baseline.coef, k, worker.start)
-        add_scaled(-beta, worker.exposure.adjustment, k, worker.start)
+    covariates_given(&worker.exposure, worker.baseline, beta, worker.start)
     worker.start[k] = beta
 
 
@@ -182,6 +183,7 @@ cdef Status fit_exact(const Plan* plan, Worker* worker, double beta, double bend
     cdef Solver* solver = &worker.search.solver
     guess_curvature(worker, bend + plan.relative_curvature * information)
     solver.model = full_model(worker)
+    beta /= 1 + max(-0.1, plan.relative_curvature) * information / (information + max(bend, 0.0))
     guess(worker, beta)
     cdef Status status = fit(solver, worker.start, worker.curvature,
                              plan.tolerance * last_step_allowed(plan, &worker.exposure, beta))
@@ -219,6 +221,7 @@ cdef double null_value(const Plan* plan, Worker* worker) noexcept nogil:
     begin(solver, worker.curvature)
     add_constraint(&solver.newton, worker.contrast, 0, worker.landscape.top.information)
     solver.rough_above, solver.rough_gradients = INFINITY, True
+    solver.surprise = min(1.0, plan.baseline_peak)  # only the covariates are free
     if (go_to(solver, worker.start) == OK and propose(solver)
             and finish_test(solver, worker.landscape.top.value, plan.tolerance) == OK
             and raise_test(&worker.search, &worker.landscape, worker.contrast, &zero, 1,

@@ -7,7 +7,7 @@ the solver a start from which one or two sweeps reach the exact answer.
 from libc.math cimport exp, log, sqrt
 
 from firthc._core.carriers cimport Carriers
-from firthc._core.exposure cimport row_of
+from firthc._core.exposure cimport is_sparse, row_of
 from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels, solve
 from firthc._core.native cimport STRIP, RowKernels
 from firthc._core.sweep cimport NO_MATRIX, Scratch, Totals, sweep
@@ -176,11 +176,12 @@ cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double 
     cdef Py_ssize_t i, m
     cdef double* pull = exposure.work + k
     cdef const double* row
-    cdef double adjusted, p, former, spread = exposure.rest_spread
-    cdef double rest_skew = (1 - 2 * event_rate(exposure)) * exposure.rest_spread
+    cdef Py_ssize_t count = exposure.carriers.count if is_sparse(exposure) else 0
+    cdef double adjusted, p, former, spread = exposure.rest_spread if count else exposure.spread
+    cdef double rest_skew = baseline.mean_tilt * spread
     clear(out, k)
     clear(pull, k)
-    for m in range(exposure.carriers.count):
+    for m in range(count):
         i, adjusted = exposure.carriers.rows[m], exposure.adjusted[m]
         row = row_of(baseline, i)
         p = former = baseline.rows.y[i] - baseline.residual[i]

@@ -1,5 +1,6 @@
 from firthc._core.carriers cimport Carriers
 from firthc._core.native cimport Arena
+from firthc._core.objective cimport Anchor
 from firthc._core.sweep cimport Sweeper
 from firthc._core.tiles cimport Rows
 
@@ -15,10 +16,12 @@ cdef struct Baseline:
     double* variance
     float* rough_variance       # and so are these two, which serve for higher derivatives
     float* rough_tilt
+    float* lesser               # and this, for an Anchor
     double* information
     double* score               # of the log-likelihood, without the penalty
     double* curvature
     double loglik
+    double mean_tilt            # weighted by the variances
 
 
 # One exposure g, and what its carriers tell about it.
@@ -55,6 +58,8 @@ cdef void spread_out(Exposure* exposure, Py_ssize_t n) noexcept nogil
 cdef bint drop_missing_rows(Exposure* exposure, const Baseline* baseline) noexcept nogil
 cdef bint has_shifted(Exposure* exposure, const Baseline* baseline, double* coef) noexcept nogil
 cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper) noexcept nogil
+cdef void anchor_at_baseline(const Exposure* exposure, const Baseline* baseline,
+                             Anchor* out) noexcept nogil
 
 
 cdef inline const double* row_of(const Baseline* baseline, Py_ssize_t i) noexcept nogil:

@@ -6,7 +6,7 @@ from firthc._core.linalg cimport (
     add_scaled, clear, copy, dot, factor_work_size, inverse_root, kernels, solve,
 )
 from firthc._core.native cimport TILE, take
-from firthc._core.objective cimport logistic_tile
+from firthc._core.objective cimport keep_lesser, logistic_tile
 from firthc._core.sweep cimport NO_MATRIX, Scratch, Totals, sweep
 from firthc._core.tiles cimport Tile, add_score
 
@@ -31,6 +31,7 @@ cdef void lay_out_baseline(Baseline* baseline, Arena* arena, Py_ssize_t n, int k
     baseline.variance = take(arena, n + TILE)
     baseline.rough_variance = <float*>take(arena, n // 2 + TILE)
     baseline.rough_tilt = <float*>take(arena, n // 2 + TILE)
+    baseline.lesser = <float*>take(arena, n // 2 + TILE)
     baseline.information = take(arena, k * k)
     baseline.score = take(arena, k)
     baseline.curvature = take(arena, k * k)
@@ -45,6 +46,9 @@ cdef void fill_step(const void* arguments, const Tile* tile, Scratch* scratch) n
     kernels.rough.narrow(tile.rows, scratch.variance,
                          <double*>(baseline.rough_variance + tile.first))
     kernels.rough.narrow(tile.rows, scratch.tilt, <double*>(baseline.rough_tilt + tile.first))
+    tile.kernels.multiply(tile.rows, scratch.variance, scratch.tilt, scratch.factor)
+    scratch.running.sums[1] += tile.kernels.total(tile.rows, scratch.factor)
+    keep_lesser(&baseline.rows, tile, scratch, baseline.lesser)
     add_score(tile, scratch.residual, scratch.running.vectors)
 
 
@@ -52,7 +56,7 @@ cdef void fill_rows(Baseline* baseline, Sweeper* sweeper) noexcept nogil:
     """From its coefficients, find its values for each row, its score and its log-likelihood."""
     cdef Totals* totals = sweep(sweeper, &baseline.rows, fill_step, baseline, NO_MATRIX)
     copy(totals.vectors, baseline.rows.k, baseline.score)
-    baseline.loglik = totals.sums[0]
+    baseline.loglik, baseline.mean_tilt = totals.sums[0], totals.sums[1] / baseline.information[0]
 
 
 cdef void lay_out_exposure(Exposure* exposure, Arena* arena, Py_ssize_t n, int k) noexcept nogil:
@@ -164,3 +168,19 @@ cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper)
     exposure.explained = dot(cross, exposure.adjustment, k)
     exposure.spread = squares - exposure.explained
     exposure.own_score = score - dot(exposure.adjustment, exposure.score, k)
+
+
+cdef void anchor_at_baseline(const Exposure* exposure, const Baseline* baseline,
+                             Anchor* out) noexcept nogil:
+    """After `adjust`: for the model that has the exposure as a last column, with no effect."""
+    cdef int j, k = baseline.rows.k
+    cdef double* last = out.information + k * (k + 1)
+    out.lesser, out.loglik = baseline.lesser, exposure.loglik
+    copy(baseline.coef, k, out.coef)
+    copy(exposure.score, k, out.score)
+    out.coef[k], out.score[k] = 0, exposure.own_score + dot(exposure.adjustment, exposure.score, k)
+    for j in range(k):
+        copy(exposure.information + j * k, k, out.information + j * (k + 1))
+        last[j] = dot(exposure.information + j * k, exposure.adjustment, k)
+        out.information[j * (k + 1) + k] = last[j]
+    last[k] = exposure.spread + exposure.explained

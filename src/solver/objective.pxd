@@ -1,6 +1,21 @@
 from firthc._core.native cimport Arena, Status
-from firthc._core.sweep cimport Scratch, Sweeper
+from firthc._core.sweep cimport Scratch, Sweeper, Totals
 from firthc._core.tiles cimport Rows, Tile, dense_rows
+
+
+cdef enum:  # places in Totals.sums
+    LOGLIK
+    TWIN_SCORE
+    TWIN_INFORMATION
+
+
+# The data's log-likelihood at one point, exactly. See anchor.pyx.
+cdef struct Anchor:
+    double* coef
+    double loglik
+    double* score
+    double* information
+    float* lesser           # for each row, as the kernels' `logistic_change` takes it
 
 
 # The function to maximise:
@@ -16,12 +31,7 @@ cdef struct Model:
     double tau
     double pseudo_extent    # the largest absolute entry of the pseudo-rows
     int size                # coefficients: data.k, and one more with twins
-
-
-# An exact evaluation. Near it, single precision can form the change in I, which is all it takes.
-cdef struct Anchor:
-    const double* variance      # for each row; NULL for no anchor
-    const double* information
+    const Anchor* anchor    # near the points that will matter, or NULL
 
 
 # The model at one value of its coefficients.
@@ -32,6 +42,7 @@ cdef struct Point:
     double value
     double penalty              # Firth's share of it
     double noise                # the size of the rounding error in `value`
+    double blur                 # what an anchored evaluation adds to that
     double* gradient
     double* information         # minus the Hessian of all but Firth's penalty
     double* root                # information^-1 = root' root; with Firth's penalty, I^-1
@@ -42,14 +53,21 @@ cdef struct Point:
     double convexity            # the penalty's Hessian is at most this multiple of I
     double* skew                # w p (1 - p)(1 - 2p) for each row; only with Firth's penalty
     double* q                   # likewise
-    Anchor anchor
-    double* variance            # if not NULL, an exact evaluation leaves each row's here
+    float* lesser               # if not NULL, an exact evaluation leaves an Anchor's here
     double* work
 
 
 cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int size) noexcept nogil
 cdef double logistic_tile(const Rows* rows, const double* coef, const Tile* tile,
                           Scratch* scratch) noexcept nogil
+cdef void keep_lesser(const Rows* rows, const Tile* tile, Scratch* scratch,
+                      float* out) noexcept nogil
+cdef void add_twins(const double* twins, double indicator, const Tile* tile,
+                    Scratch* scratch) noexcept nogil
+cdef double add_totals(const Totals* totals, int k, int size, double* gradient,
+                       double* information) noexcept nogil
+cdef Status finish_point(const Model* model, Point* point, Sweeper* sweeper,
+                         bint single) noexcept nogil
 cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper, bint rough) noexcept nogil
 cdef double concave_part(const Model* model, const double* coef, Sweeper* sweeper, double* gradient,
                          bint rough, Point* point=*) noexcept nogil
@@ -66,4 +84,5 @@ cdef void hat_from_q(const Rows* rows, const Point* point, Sweeper* sweeper,
 
 
 cdef inline Model firth_model(Rows data, double tau) noexcept nogil:
-    return Model(data, dense_rows(NULL, 0, data.k, NULL, NULL, NULL), NULL, NULL, tau, 0, data.k)
+    return Model(data, dense_rows(NULL, 0, data.k, NULL, NULL, NULL), NULL, NULL, tau, 0, data.k,
+                 NULL)

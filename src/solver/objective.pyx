@@ -5,25 +5,19 @@ q = x' I^-1 x, where I = X' diag(variance) X. The hat diagonal is h = variance q
 """
 
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
-from libc.math cimport isfinite, log, sqrt
+from libc.math cimport copysign, isfinite, log, sqrt
 
 from firthc._core.linalg cimport (
     add_scaled, clear, copy, dot, factor_work_size, inverse_root, kernels,
 )
-from firthc._core.native cimport INTERRUPTED, OK, SINGULAR, TILE, take
-from firthc._core.sweep cimport NO_MATRIX, ROUGH_MATRIX, SYMMETRIC_MATRIX, Totals, stopped, sweep
+from firthc._core.native cimport FAR_LINK, INTERRUPTED, OK, SINGULAR, TILE, take
+from firthc._core.sweep cimport NO_MATRIX, SYMMETRIC_MATRIX, stopped, sweep
 from firthc._core.tiles cimport (
-    add_cross, add_rough_cross, add_score, fetch_next_tile, norm_operand, padded, squared_norms,
-    tile_times,
+    add_cross, add_score, norm_operand, padded, squared_norms, tile_times,
 )
 
 # Rows with tau q above this enter the bound on the penalty's convexity one by one.
 cdef double USUAL_CONVEXITY = 0.6
-
-cdef enum:  # places in Totals.sums
-    LOGLIK
-    TWIN_SCORE
-    TWIN_INFORMATION
 
 
 cdef struct Arguments:
@@ -32,8 +26,8 @@ cdef struct Arguments:
     const double* root
     const double* twins
     double* per_row
-    double* q               # or where the variances go
-    const double* anchor
+    double* q
+    float* lesser
     double indicator        # the twins' coefficient
     double usual_q
     double tau
@@ -54,7 +48,7 @@ cdef void lay_out_point(Point* point, Arena* arena, Py_ssize_t skew_rows, int si
     point.penalty_gradient = take(arena, size)
     point.skew = take(arena, skew_rows + TILE)
     point.q = take(arena, skew_rows + TILE)
-    point.anchor.variance = point.variance = NULL
+    point.lesser = NULL
     point.work = take(arena, factor_work_size(size))
 
 
@@ -77,16 +71,33 @@ cdef double logistic_tile(const Rows* rows, const double* coef, const Tile* tile
     )
 
 
-cdef void add_twins(const Arguments* given, const Tile* tile, Scratch* scratch) noexcept nogil:
+cdef void keep_lesser(const Rows* rows, const Tile* tile, Scratch* scratch,
+                      float* out) noexcept nogil:
+    """After an exact `logistic_tile`, keep what the kernels' `logistic_change` needs."""
+    cdef const double* weights = rows.weights + tile.first if rows.weights else NULL
+    cdef const double* link = scratch.link
+    cdef double* lesser = scratch.factor
+    cdef int i
+    for i in range(tile.rows):
+        lesser[i] = copysign(scratch.variance[i] / (0.5 + 0.5 * abs(scratch.tilt[i])), -link[i])
+    for i in range(tile.count if weights else 0):
+        lesser[i] /= weights[i] + 1e-300
+    for i in range(tile.rows if tile.kernels.extent(tile.rows, link) > FAR_LINK else 0):
+        lesser[i] = -link[i] if abs(link[i]) > FAR_LINK else lesser[i]
+    kernels.rough.narrow(tile.rows, lesser, <double*>(out + tile.first))
+
+
+cdef void add_twins(const double* twins, double indicator, const Tile* tile,
+                    Scratch* scratch) noexcept nogil:
     """Merge each row's twin into its residual and variance, and sum the indicator's column."""
     cdef double* residual = scratch.work
     cdef double* variance = scratch.work + TILE
     cdef double* halves = scratch.factor
-    tile.kernels.affine(tile.rows, 1, scratch.link, given.indicator, scratch.link)
+    tile.kernels.affine(tile.rows, 1, scratch.link, indicator, scratch.link)
     tile.kernels.affine(tile.rows, 0, scratch.tilt, 0.5, halves)
     scratch.running.sums[LOGLIK] += tile.kernels.logistic(
         tile.rows, tile.count, scratch.link, halves,
-        padded(given.twins, tile, scratch.padded_weights), residual, variance, scratch.tilt,
+        padded(twins, tile, scratch.padded_weights), residual, variance, scratch.tilt,
     )
     scratch.running.sums[TWIN_SCORE] += tile.kernels.total(tile.rows, residual)
     scratch.running.sums[TWIN_INFORMATION] += tile.kernels.total(tile.rows, variance)
@@ -104,35 +115,35 @@ cdef void likelihood_step(const void* arguments, const Tile* tile, Scratch* scra
         tile.kernels.widen(tile.rows, scratch.factor, given.per_row + tile.first)
     elif given.per_row:
         tile.kernels.multiply(tile.rows, scratch.variance, scratch.tilt, given.per_row + tile.first)
-    if given.q:
-        copy(scratch.variance, tile.count, given.q + tile.first)
+    if given.lesser:
+        keep_lesser(given.rows, tile, scratch, given.lesser)
     if given.twins:
-        add_twins(given, tile, scratch)
+        add_twins(given.twins, given.indicator, tile, scratch)
     add_score(tile, scratch.residual, scratch.running.vectors)
-    if given.anchor:
-        fetch_next_tile(given.rows, tile)
-        tile.kernels.add_scaled(tile.count, -1, given.anchor + tile.first, scratch.variance)
-        add_rough_cross(tile, scratch.variance, scratch.factor, scratch.work,
-                        scratch.running.matrix)
-    elif given.wants_information:
+    if given.wants_information:
         add_cross(tile, scratch.variance, scratch.work, scratch.running.matrix)
+
+
+cdef double add_totals(const Totals* totals, int k, int size, double* gradient,
+                       double* information) noexcept nogil:
+    """Those of a sweep over k columns, which had twins if `size` is more. Returns its value."""
+    cdef int j
+    add_scaled(1, totals.vectors, k, gradient)
+    if size > k:
+        gradient[k] = totals.sums[TWIN_SCORE]
+    for j in range(k if information else 0):
+        add_scaled(1, totals.matrix + j * k, k, information + j * size)
+        if size > k:
+            information[k * size + j] = information[j * size + k] = totals.vectors[k + j]
+            information[k * size + k] = totals.sums[TWIN_INFORMATION]
+    return totals.sums[LOGLIK]
 
 
 cdef double add_rows(Arguments* given, int size, Sweeper* sweeper, double* gradient,
                      double* information, bint rough) noexcept nogil:
     cdef Totals* totals = sweep(sweeper, given.rows, likelihood_step, given,
-                                ROUGH_MATRIX if given.anchor else
                                 SYMMETRIC_MATRIX if information else NO_MATRIX, rough)
-    cdef int j, k = given.rows.k
-    add_scaled(1, totals.vectors, k, gradient)
-    if given.twins:
-        gradient[k] = totals.sums[TWIN_SCORE]
-    for j in range(k if information else 0):
-        add_scaled(1, totals.matrix + j * k, k, information + j * size)
-        if given.twins:
-            information[k * size + j] = information[j * size + k] = totals.vectors[k + j]
-            information[k * size + k] = totals.sums[TWIN_INFORMATION]
-    return totals.sums[LOGLIK]
+    return add_totals(totals, given.rows.k, size, gradient, information)
 
 
 cdef double concave_part(const Model* model, const double* coef, Sweeper* sweeper, double* gradient,
@@ -148,10 +159,7 @@ cdef double concave_part(const Model* model, const double* coef, Sweeper* sweepe
     clear(gradient, size)
     if information:
         clear(information, size * size)
-    given.q = point.variance if point and not rough else NULL
-    if point and point.anchor.variance and not rough:
-        given.anchor = point.anchor.variance
-        copy(point.anchor.information, size * size, information)
+    given.lesser = point.lesser if point and not rough else NULL
     if model.precision:
         for j in range(size):
             gradient[j] = -dot(model.precision + j * size, coef, size)
@@ -193,10 +201,17 @@ cdef double with_frozen_q(const Model* model, const double* coef, const double* 
 
 cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper, bint rough) noexcept nogil:
     """Fill in the point, but for Firth's share of the gradient, which a rejected step can spare."""
+    point.rough = rough
+    point.value = concave_part(model, point.coef, sweeper, point.gradient, rough, point)
+    return finish_point(model, point, sweeper, rough)
+
+
+cdef Status finish_point(const Model* model, Point* point, Sweeper* sweeper,
+                         bint single) noexcept nogil:
+    """From its concave part, any of which may have been formed in `single` precision."""
     cdef int j, size = model.size
     cdef double diagonal, information, product = 1, terms = 0
-    point.rough, point.penalty = rough, 0
-    point.value = concave_part(model, point.coef, sweeper, point.gradient, rough, point)
+    point.penalty = point.blur = 0
     if stopped(sweeper):
         return INTERRUPTED
     if not (isfinite(point.value)
@@ -206,13 +221,13 @@ cdef Status evaluate(const Model* model, Point* point, Sweeper* sweeper, bint ro
     for j in range(size):
         diagonal, information = point.root[j * size + j], point.information[j * size + j]
         # Single precision loses a column that is tiny as surely as one that is nearly aliased.
-        point.inflation += (information + 1e-8 * rough) * diagonal * diagonal
-        terms += abs(point.coef[j]) * sqrt(information) if rough else 0
+        point.inflation += (information + 1e-8 * single) * diagonal * diagonal
+        terms += abs(point.coef[j]) * sqrt(information) if point.rough else 0
         product *= diagonal
         if not 1e-100 < product < 1e100 or j == size - 1:
             point.penalty -= 2 * model.tau * log(product) if model.tau else 0
             product = 1
-    point.noise = ((FLT_EPSILON if rough else 8 * DBL_EPSILON)
+    point.noise = ((FLT_EPSILON if point.rough else 8 * DBL_EPSILON)
                    * (abs(point.value) + size + terms + model.tau * point.inflation))
     point.value += point.penalty
     if model.tau and model.precision:

@@ -16,7 +16,6 @@ cdef struct Summit:
     # Each row's q, and the penalty's curvature beyond that of `with_frozen_q`. Both may be NULL.
     const double* q
     const double* remainder
-    const double* variance      # each row's, if `information` may serve as an anchor; or NULL
 
 
 cdef void lay_out_summit(Summit* summit, Arena* arena, int size) noexcept nogil

@@ -13,7 +13,7 @@ from firthc._core.native cimport (
     IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED, take,
 )
 from firthc._core.newton cimport Constraints, add_constraint, newton_step, tangent
-from firthc._core.objective cimport Anchor, concave_part, with_frozen_q
+from firthc._core.objective cimport concave_part, with_frozen_q
 from firthc._core.solver cimport (
     advance, arrive, ascend, begin, go_to, leave, maximise, may_be_rough, model_error, propose,
     take_last_step, too_noisy, try_step,
@@ -89,7 +89,7 @@ cdef void lay_out_summit(Summit* summit, Arena* arena, int size) noexcept nogil:
     summit.curvature = take(arena, size * size)
     summit.gradient = take(arena, size)
     summit.penalty_gradient = take(arena, size)
-    summit.q = summit.remainder = summit.variance = NULL
+    summit.q = summit.remainder = NULL
 
 
 cdef void remember(const Solver* solver, Summit* summit) noexcept nogil:
@@ -112,7 +112,6 @@ cdef void set_out(Solver* solver, const Summit* summit) noexcept nogil:
     solver.point.inflation, solver.point.rough = summit.inflation, False
     solver.rough_above = LAST_STEP
     solver.summit_q, solver.summit_remainder = summit.q, summit.remainder
-    solver.summit_anchor = Anchor(summit.variance, summit.information)
     copy(summit.coef, size, solver.point.coef)
     copy(summit.information, size * size, solver.point.information)
     copy(summit.penalty_gradient, size, solver.point.penalty_gradient)
@@ -209,10 +208,7 @@ cdef Status walk(Solver* solver, const Goal* goal) noexcept nogil:
             rehearse(solver, goal, length)
         rough = needs_another_pass(solver, length)
         leave(solver)
-        if solver.summit_q and solver.rough_gradients and may_be_rough(solver) and length < 4:
-            solver.point.anchor = solver.summit_anchor
         status = try_step(solver, solver.direction, fraction, rough)
-        solver.point.anchor.variance = NULL
         while fraction > 1e-2 and (status == SINGULAR or status == OK and too_noisy(solver)):
             fraction /= 4
             status = try_step(solver, solver.direction, fraction, rough)

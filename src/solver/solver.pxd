@@ -14,16 +14,14 @@ cdef struct Solver:
     Line line
     int max_iter
     double rough_above      # a point this many standard errors off may be in single precision
-    bint rough_gradients    # whether the penalty's gradient may be, under constraints
+    bint rough_gradients    # whether, under constraints, the default tolerance is all it needs
     double spare_error      # what a fit's last passes may lose to single precision, or zero
-    double* anchor_variance         # its last wholly exact point, and how far it has moved since
-    double* anchor_information
-    double since_anchor
+    Anchor anchor           # its last exact point
+    bint has_anchor
     bint certifies          # whether a maximum is proven to be one; true unless switched off
 
-    const double* summit_q          # these three are a Summit's, while the point is that summit
+    const double* summit_q          # these two are a Summit's, while the point is that summit
     const double* summit_remainder
-    Anchor summit_anchor
     double* curvature       # the running estimate of minus the Hessian of Firth's penalty
     double* concave         # for sparse rows, the share of it that is computed at each point
     bint has_concave

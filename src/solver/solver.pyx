@@ -8,6 +8,7 @@ the steps taken, and computed only when progress is slow or a maximum has to be 
 from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, sqrt
 
+from firthc._core.anchor cimport anchor_at_point, anchored_error, evaluate_anchored, lay_out_anchor
 from firthc._core.curvature cimport (
     add_curvature_band, begin_curvature, concave_curvature, curvature_bands,
 )
@@ -48,9 +49,8 @@ cdef double STALE_RATIO = 3
 # Single precision leaves about four digits in I^-1 up to this inflation and this q, and resolves
 # steps down to about a tenth of this many standard errors.
 cdef double ROUGH_INFLATION = 1e3, ROUGH_PEAK = 1e7, ROUGH_STEP = 5e-5
-# The change in I since an anchor is exact enough while its squared relative size, times the
-# inflation, is below this.
-cdef double ANCHOR_REACH = 1e-4
+# In standard errors, what the default tolerance leaves to single precision.
+cdef double SPARE_ERROR = 4e-7
 
 
 cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, bint firth,
@@ -60,8 +60,7 @@ cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, b
     lay_out_point(&solver.point, arena, n if firth else 0, size)
     lay_out_line(&solver.line, arena, n if firth else 0)
     lay_out_newton(&solver.newton, arena, size)
-    solver.anchor_variance = take(arena, n if firth else 0)
-    solver.anchor_information = take(arena, size * size)
+    lay_out_anchor(&solver.anchor, arena, n if firth else 0, size)
     solver.curvature = take(arena, size * size)
     solver.bound = take(arena, size * size)
     solver.step = take(arena, size)
@@ -98,7 +97,7 @@ cdef void restart(Solver* solver, const double* curvature) noexcept nogil:
     solver.exact = solver.model.tau == 0
     solver.surprise, solver.summit_q = 1, NULL
     solver.slow_steps = solver.iterations = 0
-    solver.spare_error, solver.since_anchor = 0, INFINITY
+    solver.spare_error, solver.has_anchor = 0, False
     solver.last_decrement, solver.has_concave = INFINITY, False
 
 
@@ -113,6 +112,9 @@ cdef Status evaluate_here(Solver* solver, bint rough) noexcept nogil:
     cdef Status status
     solver.passes += 1
     solver.has_stepped = False
+    # From an anchor it costs no more, and may prove to be the last pass.
+    if (not rough or solver.rough_above and solver.last_decrement < 0.1) and is_anchored(solver):
+        return OK
     if rough and may_be_rough(solver):
         status = evaluate(&solver.model, &solver.point, &solver.sweeper, True)
         if status == INTERRUPTED or status == OK and solver.point.inflation < 10 * ROUGH_INFLATION:
@@ -123,21 +125,31 @@ cdef Status evaluate_here(Solver* solver, bint rough) noexcept nogil:
     return status
 
 
-cdef Status evaluate_exactly(Solver* solver) noexcept nogil:
-    """The last passes of a fit lie so close together that each needs only the change in I."""
+cdef bint is_anchored(Solver* solver) noexcept nogil:
+    """Evaluate from an anchor, if one is near enough to meet the tolerance."""
     cdef Point* point = &solver.point
-    if not (solver.spare_error and may_be_rough(solver)):
-        return evaluate(&solver.model, point, &solver.sweeper, False)
-    cdef bint is_near = solver.since_anchor ** 2 * point.peak * point.inflation < ANCHOR_REACH
-    if is_near:
-        point.anchor = Anchor(solver.anchor_variance, solver.anchor_information)
-    else:
-        point.variance = solver.anchor_variance
+    cdef const Anchor* anchor = &solver.anchor if solver.has_anchor else solver.model.anchor
+    cdef double allowed = solver.spare_error
+    if solver.newton.constraints.count:
+        allowed = SPARE_ERROR * solver.rough_gradients
+    if not (anchor != NULL and may_be_rough(solver) and solver.iterations < USUAL_ITERATIONS
+            and anchored_error(anchor, &solver.model, point, False) < allowed
+            and evaluate_anchored(anchor, &solver.model, point, &solver.sweeper) == OK):
+        return False
+    cdef double error = anchored_error(anchor, &solver.model, point, True)
+    point.blur = error + error * error / FLT_EPSILON
+    return error < allowed
+
+
+cdef Status evaluate_exactly(Solver* solver) noexcept nogil:
+    """In a fit, the point becomes the anchor of the passes that are left."""
+    cdef Point* point = &solver.point
+    cdef bint anchors = solver.spare_error and solver.model.tau and may_be_rough(solver)
+    point.lesser = solver.anchor.lesser if anchors else NULL
     cdef Status status = evaluate(&solver.model, point, &solver.sweeper, False)
-    point.anchor.variance = point.variance = NULL
-    if not is_near:
-        copy(point.information, solver.model.size * solver.model.size, solver.anchor_information)
-        solver.since_anchor = 0 if status == OK else INFINITY
+    solver.has_anchor, point.lesser = anchors and status == OK, NULL
+    if solver.has_anchor:
+        anchor_at_point(&solver.anchor, point, solver.model.size)
     return status
 
 
@@ -173,7 +185,6 @@ cdef void complete(Solver* solver) noexcept nogil:
 
 cdef Status go_to(Solver* solver, const double* coef, bint rough=False) noexcept nogil:
     """Make `coef` the current point."""
-    solver.since_anchor = INFINITY
     if coef != solver.point.coef:
         copy(coef, solver.model.size, solver.point.coef)
     cdef Status status = evaluate_here(solver, rough)
@@ -210,7 +221,6 @@ cdef Status try_step(Solver* solver, const double* step, double fraction,
                      bint rough) noexcept nogil:
     copy(solver.origin, solver.model.size, solver.point.coef)
     add_scaled(fraction, step, solver.model.size, solver.point.coef)
-    solver.since_anchor += INFINITY if solver.damped else abs(fraction) * solver.decrement
     return evaluate_here(solver, rough)
 
 
@@ -262,7 +272,7 @@ cdef void arrive(Solver* solver) noexcept nogil:
     cdef double squared_length = dot(move, solver.image, size)
     if far or not sqrt(squared_length) > (
             6 * ROUGH_STEP if solver.origin_rough or solver.point.rough
-            else 100 * solver.point.noise):
+            else 100 * (solver.point.noise + solver.point.blur)):
         return
     kernels.combine(solver.curvature, size, move, solver.misfit)
     for j in range(size):
@@ -370,7 +380,8 @@ cdef bint next_may_be_rough(const Solver* solver) noexcept nogil:
 
 cdef Status line_search(Solver* solver) noexcept nogil:
     """Move along the proposed step, as far as is safe and gains enough."""
-    cdef double gain, predicted, noise = solver.point.noise, fraction = first_fraction(solver)
+    cdef double gain, predicted, fraction = first_fraction(solver)
+    cdef double noise = solver.point.noise + solver.point.blur
     cdef bint rough = next_may_be_rough(solver)
     cdef Status status
     solver.last_decrement = solver.decrement
@@ -381,8 +392,8 @@ cdef Status line_search(Solver* solver) noexcept nogil:
             return status
         predicted = fraction * solver.decrement ** 2
         gain = solver.point.value - solver.origin_value if status == OK else -INFINITY
-        if gain >= SUFFICIENT_GAIN * predicted - 8 * max(noise,
-                                                         solver.point.noise * solver.point.rough):
+        if gain >= SUFFICIENT_GAIN * predicted - 8 * max(
+                noise, solver.point.noise if solver.point.rough else solver.point.blur):
             arrive(solver)
             return OK
         rough &= solver.origin_rough and predicted > 100 * noise
@@ -539,9 +550,10 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature, do
     solver.point.inflation = solver.point.peak = 0
     # A tight tolerance is for a smooth function of the data, which single precision would blur.
     solver.rough_above = max(ROUGH_STEP, 20 * tolerance) if tolerance > 2e-7 else INFINITY
-    if (solver.model.tau and not solver.model.precision and solver.rough_above < INFINITY
-            and solver.model.data.n >= WORTH_SPARING):
-        solver.spare_error = 0.4 * min(tolerance, 1e-6)
+    if solver.rough_above < INFINITY and (solver.model.anchor != NULL or (
+            solver.model.tau and not solver.model.precision
+            and solver.model.data.n >= WORTH_SPARING)):
+        solver.spare_error = SPARE_ERROR * min(1e6 * tolerance, 1.0)
     cdef Status status = go_near(solver, start, not near and solver.rough_above < INFINITY)
     if status == OK and solver.model.tau and not solver.model.data.tiles and not curvature:
         follow_concave(solver)
@@ -551,7 +563,7 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature, do
         status = settle(solver, tolerance)
     if status == OK:
         take_last_step(solver)
-    solver.spare_error = 0
+    solver.spare_error, solver.has_anchor = 0, False
     return IMPRECISE if status == OK and too_noisy(solver) else status
 
 

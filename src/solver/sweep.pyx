@@ -19,6 +19,8 @@ cdef extern from "Python.h":
 cdef enum:
     MAX_CHUNKS = 64
     MIN_CHUNK_TILES = 32
+    # In single precision, a sum of more tiles than this can lose a digit to one large term.
+    ROUGH_RUN = 8
 
 cdef double POLL_SECONDS = 0.05
 # n (k + 8)^2 at which a sweep takes about ten times as long as starting a thread.
@@ -110,6 +112,11 @@ cdef bint interrupted(Sweeper* sweeper, int thread) noexcept nogil:
     return stopped(sweeper)
 
 
+cdef inline void fold_vectors(const Tile* tile, Scratch* scratch, Totals* out) noexcept nogil:
+    tile.kernels.fold(scratch.running.vectors, 2 * tile.k, scratch.work)
+    add_scaled(1, scratch.work, 2 * tile.k, out.vectors)
+
+
 cdef void sweep_chunk(const Job* job, Py_ssize_t chunk, int thread, Totals* out) noexcept nogil:
     # A private copy, so that threads do not write to a shared cache line.
     cdef Scratch scratch = job.sweeper.scratch[thread]
@@ -121,8 +128,10 @@ cdef void sweep_chunk(const Job* job, Py_ssize_t chunk, int thread, Totals* out)
     tile.sparse, tile.rough_x = job.rows.sparse, NULL
     memset(scratch.running.sums, 0, sizeof(scratch.running.sums))
     scratch.running.peaks = [0, 0]
+    clear(out.vectors, 2 * tile.k)
     while tile.first < stop:
         if (tile.first == start or tile.k > NARROW) and interrupted(job.sweeper, thread):
+            fold_vectors(&tile, &scratch, out)
             break
         if job.rows.rough_tiles:
             tile.rough_x = job.rows.rough_tiles + tile.first * tile.k
@@ -136,7 +145,8 @@ cdef void sweep_chunk(const Job* job, Py_ssize_t chunk, int thread, Totals* out)
         tile.rows = (tile.count + STRIP - 1) // STRIP * STRIP
         job.step(job.arguments, &tile, &scratch)
         tile.first += TILE
-    tile.kernels.fold(scratch.running.vectors, 2 * tile.k, out.vectors)
+        if tile.first >= stop or job.rough and tile.first % (ROUGH_RUN * TILE) == 0:
+            fold_vectors(&tile, &scratch, out)
     if job.product == ROUGH_MATRIX:
         tile.kernels = kernels.rough
     if job.product != NO_MATRIX:

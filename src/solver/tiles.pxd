@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t
 
-from firthc._core.native cimport CACHED, TILE, RowKernels, prefetch
+from firthc._core.native cimport RowKernels
 
 
 # The entries that are not zero, row by row and then by column. Row i's begin at starts[i].
@@ -58,10 +58,3 @@ cdef void squared_norms(const Tile* tile, const double* operand, double* work,
                         double* out) noexcept nogil
 cdef void add_band(const Tile* tile, const double* operand, const double* weights, int band,
                    double* work, double* products, double* sums) noexcept nogil
-
-
-cdef inline void fetch_next_tile(const Rows* rows, const Tile* tile) noexcept nogil:
-    """For a step whose products are in single precision: only those fetch ahead of themselves."""
-    cdef int i, size = TILE * tile.k
-    for i in range(size, 2 * size if rows.n * tile.k > CACHED else 0, 8):
-        prefetch(tile.x + i)

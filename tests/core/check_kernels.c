@@ -45,6 +45,24 @@ static void check_logistic(int rows, const real *weights) {
     expect("log-likelihood", found, loglik);
 }
 
+static void check_change(int rows, const real *weights, double size) {
+    real lesser[TILE], change[TILE];
+    double fall = 0;
+    FOR(i, rows) lesser[i] = i % 9 ? 0.5 * pow(x[i], 3) : copysign(90, x[i]), change[i] = size * z[i];
+    double found = row->logistic_change(rows, lesser, change, weights, a, b, c);
+    FOR(i, rows) {
+        double weight = weights ? weights[i] : 1, sign = copysign(1, lesser[i]), d = sign * size * z[i];
+        double p = i % 9 ? fabs(lesser[i]) : 0, t = p * expm1(d), now = (p + t) / (1 + t);
+        fall += weight * (log1p(t) - p * d);
+        expect("change in residual", a[i] / size, sign * weight * (p - now) / size);
+        expect("change in variance", b[i] / size, weight * (now - p) * (1 - now - p) / size);
+        expect("skew", c[i], sign * weight * now * (1 - now) * (1 - 2 * now));
+    }
+    expect("change in log-likelihood", found / size / size, -fall / size / size);
+    lesser[1] = 50, change[1] = 20;
+    expect("a far row comes in", isnan(row->logistic_change(rows, lesser, change, weights, a, b, c)) != 0, 1);
+}
+
 static void check_vectors(int rows) {
     double sum = 0, largest = 0;
     FOR(i, rows) sum += x[i], largest = fmax(largest, fabs(x[i]));
@@ -120,6 +138,7 @@ int main(void) {
         for (int rows = STRIP; rows <= TILE; rows += 2 * STRIP) {
             check_logistic(rows, NULL);
             check_logistic(rows, w);
+            FOR(m, 6) check_change(rows, m % 2 ? w : NULL, (double[]){0.01, 0.3, 12}[m / 2]);
             check_vectors(rows);
             for (int k = 1; k <= MOST; k++) check_products(rows, k);
         }

@@ -45,6 +45,7 @@ def _records(path: Path, usual: Sequence[str], wanted: Sequence[str]) -> Iterato
 
 class _Plink(Source):
     def __init__(self, path: Path, people: Path, variants: Path) -> None:
+        require("pgenlib", "genetics")
         super().__init__(path, people, variants)
         self.n_samples = sum(line[0] != "#" for _, line in lines(people))
         self.n_variants, self._is_biallelic = 0, True
@@ -65,6 +66,15 @@ class _Plink(Source):
             except (ValueError, OverflowError):
                 raise ValueError(f"{path} gives {name!r} the position {position!r}.") from None
 
+    def _open(self) -> Any:
+        offsets = None
+        if not self._is_biallelic:
+            counts = (2 + each.effect_allele.count(",") for each in self.each_variant())
+            offsets = np.fromiter(itertools.accumulate(counts, initial=0), np.uintp)
+        return require("pgenlib", "genetics").PgenReader(
+            os.fsencode(self.path), self.n_samples, self.n_variants, allele_idx_offsets=offsets
+        )
+
     def _mismatch(self, fact: str) -> ValueError:
         people, variants = (path.name for path in self.companions)
         return ValueError(
@@ -74,8 +84,9 @@ class _Plink(Source):
 
 
 class Bed(_Plink):
+    """pgenlib reads these too, six times as fast as bed-reader does."""
+
     def __init__(self, path: Path) -> None:
-        require("bed_reader", "genetics")
         super().__init__(path, companion(path, ".fam"), companion(path, ".bim"))
         width = (self.n_samples + 3) // 4
         size, needed = path.stat().st_size, 3 + width * self.n_variants
@@ -90,20 +101,19 @@ class Bed(_Plink):
             )
         if self.n_samples % 4 and (head[width - 1 :: width] >> 2 * (self.n_samples % 4)).any():
             raise self._mismatch("it has genotypes for more people.")
+        self._is_biallelic = True  # whatever the alleles are called
 
     def _read(self, start: int, stop: int) -> np.ndarray:
-        def open_bed() -> Any:
-            counts = {"iid_count": self.n_samples, "sid_count": self.n_variants}
-            return require("bed_reader", "genetics").open_bed(self.path, **counts, num_threads=1)
-
-        return self._handle("genotypes", open_bed).read(np.s_[:, start:stop], "int8", "F")
+        counts = np.empty((stop - start, self.n_samples), np.uint8)
+        self._handle("genotypes", self._open).read_range(start, stop, counts.view(np.int8))
+        # As a byte, pgenlib's code for a missing genotype lies above ours.
+        return np.minimum(counts, MISSING % 256, out=counts).view(np.int8).T
 
 
 class Pgen(_Plink):
     """At a site with several alternative alleles, they are counted together."""
 
     def __init__(self, path: Path) -> None:
-        require("pgenlib", "genetics")
         super().__init__(path, companion(path, ".psam", ".fam"), companion(path, ".pvar", ".bim"))
         try:
             self._handle("genotypes", self._open)
@@ -111,15 +121,6 @@ class Pgen(_Plink):
             raise self._mismatch(f"pgenlib says: {str(error).strip()}") from None
         if self.n_variants:
             self.read(self.n_variants - 1, self.n_variants)
-
-    def _open(self) -> Any:
-        offsets = None
-        if not self._is_biallelic:
-            counts = (2 + each.effect_allele.count(",") for each in self.each_variant())
-            offsets = np.fromiter(itertools.accumulate(counts, initial=0), np.uintp)
-        return require("pgenlib", "genetics").PgenReader(
-            os.fsencode(self.path), self.n_samples, self.n_variants, allele_idx_offsets=offsets
-        )
 
     def _read(self, start: int, stop: int) -> np.ndarray:
         reader = self._handle("genotypes", self._open)
