@@ -8,6 +8,8 @@ MODES: tuple[str, ...]
 VERDICTS: tuple[str, ...]
 FIELDS: tuple[str, ...]
 
+def flat_rows(rows: Rows) -> Floats: ...
+
 class Baseline:
     rows: Rows
     def __init__(

@@ -11,7 +11,7 @@ from firthc._base.settings import TOL, Settings
 from firthc._base.typing import Floats
 from firthc._core.problem import Point, Problem
 from firthc._core.rows import Rows, prepare
-from firthc._core.scan import Baseline
+from firthc._core.scan import Baseline, flat_rows
 from firthc._likelihood.surface import Surface
 
 TAU = 0.5
@@ -31,7 +31,7 @@ class Covariates:
         prepared = prepare(matrix, True, np.full(len(matrix), 0.5), None, None, 1)
         assert prepared, "the covariates were checked for missing values"
         self.matrix, self.rows = matrix, prepared[0]
-        self.by_row = self.rows.matrix()
+        self.by_row = flat_rows(self.rows)
 
 
 class Fit(NamedTuple):

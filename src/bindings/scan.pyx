@@ -15,7 +15,7 @@ from firthc._core.carriers cimport (
 from firthc._core.exposure cimport Baseline as BaselineData, fill_rows, lay_out_baseline
 from firthc._core.linalg cimport copy
 from firthc._core.moves cimport Known
-from firthc._core.native cimport MAX_THREADS, run_tasks, take
+from firthc._core.native cimport MAX_THREADS, SLACK, run_tasks, take
 from firthc._core.rows cimport Rows
 from firthc._core.sweep cimport Sweeper, interrupted, lay_out_sweeper
 from firthc._core.workspace cimport Workspace
@@ -51,6 +51,11 @@ cdef struct Scan:
     Record* records
 
 
+def flat_rows(Rows rows not None):
+    """Their entries row by row, with the zeros that the kernels may read beyond them."""
+    return np.append(rows.matrix(), np.zeros(SLACK))
+
+
 cdef class Baseline:
     """One outcome's fit on the covariates, `top`, with weight `tau` on Firth's penalty."""
 
@@ -61,7 +66,7 @@ cdef class Baseline:
     cdef readonly Rows rows
 
     def __init__(self, Rows rows not None, by_row, top, double tau, curvature, flac_shift=None):
-        """`by_row` is `rows.matrix()`, and `flac_shift` is as in src/solver/association.pxd."""
+        """`by_row` is from `flat_rows`, and `flac_shift` is as in src/solver/association.pxd."""
         cdef Py_ssize_t n = rows.data.n
         cdef int k = rows.data.k
         cdef Sweeper sweeper
@@ -78,7 +83,8 @@ cdef class Baseline:
         self.plan.flac_shift = doubles(flac_shift, k + 1)
         if top.peak > KNOWN_Q and n >= MANY_ROWS and tau:
             self.note_ruggedness(top)
-        self.data.rows, self.data.by_row, self.data.tau = rows.data, doubles(by_row, n * k), tau
+        self.data.rows, self.data.tau = rows.data, tau
+        self.data.by_row = doubles(by_row, n * k + SLACK)
         copy(doubles(top.evaluated_coef, k), k, self.data.coef)
         copy(doubles(top.information, k * k), k * k, self.data.information)
         copy(doubles(curvature, k * k), k * k, self.data.curvature)

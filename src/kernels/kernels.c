@@ -20,6 +20,30 @@ static void gather(int count, const double *values, ptrdiff_t stride, double cen
     for (; i < count; i++, values += stride) out[i] = *values - centre;
 }
 
+static void sum_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *weights,
+                     const double *matrix, int k, double *out) {
+    for (int l = 0; l < k; l += 2 * LANES) {
+        vec sum[2] = {splat(0), splat(0)};
+        const int second = l + LANES < k ? LANES : 0;
+        for (ptrdiff_t m = 0; m < count; m++)
+            EACH(d, 2) sum[d] += weights[m] * load(matrix + rows[m] * k + l + d * second);
+        EACH(d, 2) store(out + l + d * second, sum[d]);
+    }
+}
+
+static void dot_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *matrix, int k,
+                     const double *vector, double *out) {
+    const int whole = (k - 1) / LANES * LANES;
+    vec last = splat(0);
+    EACH(lane, LANES) if (whole + lane < k) last[lane] = vector[whole + lane];
+    for (ptrdiff_t m = 0; m < count; m++) {
+        const double *row = matrix + rows[m] * k;
+        vec sum = last * load(row + whole);
+        for (int l = 0; l < whole; l += LANES) sum += load(vector + l) * load(row + l);
+        out[m] = lane_sum(sum);
+    }
+}
+
 /* The sum over first <= m < last of coef[m * step] * (the vector at rows + m * stride). */
 INLINE vec weighted_sum(const double *rows, ptrdiff_t stride, const double *coef, ptrdiff_t step,
                         int first, int last) {
@@ -117,4 +141,4 @@ static int factor(const double *matrix, int k, int first, int last, const double
 extern const RowKernels NAMED(exact_, ISA), NAMED(rough_, ISA);
 
 const Kernels NAMED(kernels_, ISA) = {QUOTE(ISA), LANES, WIDEST, &NAMED(exact_, ISA),
-    &NAMED(rough_, ISA), gather, combine, add_outer, factor};
+    &NAMED(rough_, ISA), gather, sum_rows, dot_rows, combine, add_outer, factor};

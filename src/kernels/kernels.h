@@ -112,6 +112,13 @@ typedef struct {
     /* out_i = values[i * stride] - centre. */
     void (*gather)(int count, const double *values, ptrdiff_t stride, double centre, double *out);
 
+    /* For the chosen `rows` of a matrix with k columns and a finite SLACK: the sum of
+     * weights_m row_m, in an `out` that has SLACK too; and out_m = row_m . vector. */
+    void (*sum_rows)(ptrdiff_t count, const ptrdiff_t *rows, const double *weights,
+                     const double *matrix, int k, double *out);
+    void (*dot_rows)(ptrdiff_t count, const ptrdiff_t *rows, const double *matrix, int k,
+                     const double *vector, double *out);
+
     /* out = matrix' vector, for a square matrix. `out` has SLACK too. */
     void (*combine)(const double *matrix, int k, const double *vector, double *out);
 

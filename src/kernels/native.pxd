@@ -42,6 +42,10 @@ cdef extern from "kernels.h" nogil:
         const RowKernels* exact
         const RowKernels* rough
         void (*gather)(int, const double*, ptrdiff_t, double, double*) noexcept nogil
+        void (*sum_rows)(Py_ssize_t, const Py_ssize_t*, const double*, const double*, int,
+                         double*) noexcept nogil
+        void (*dot_rows)(Py_ssize_t, const Py_ssize_t*, const double*, int, const double*,
+                         double*) noexcept nogil
         void (*combine)(const double*, int, const double*, double*) noexcept nogil
         void (*add_outer)(int, const double*, const double*, double*) noexcept nogil
         int (*factor)(const double*, int, int, int, const double*, double*, double*) noexcept nogil

@@ -36,6 +36,8 @@ cdef double LAST_STEP = 30
 cdef double REFIT_TOLERANCE = 1e-3
 # For a fit that only serves as a start.
 cdef double ROUGH_TOLERANCE = 3e-3
+# Anchored values err by about 1e-8, and by 2e-7 with FLAC's twins, which have no anchor.
+cdef double TINY_Z = 0.02, TINY_FLAC_Z = 0.2
 
 
 cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcept nogil:
@@ -171,10 +173,9 @@ cdef double last_step_allowed(const Plan* plan, const Exposure* exposure,
     return max(1.0, min(LAST_STEP, 1 / share))
 
 
-cdef void guess(Worker* worker, double beta) noexcept nogil:
-    cdef int k = worker.baseline.rows.k
-    covariates_given(&worker.exposure, worker.baseline, beta, worker.start)
-    worker.start[k] = beta
+cdef void guess(Worker* worker, double beta, double spread) noexcept nogil:
+    covariates_given(&worker.exposure, worker.baseline, beta, spread, worker.start)
+    worker.start[worker.baseline.rows.k] = beta
 
 
 cdef Status fit_exact(const Plan* plan, Worker* worker, double beta, double bend,
@@ -184,7 +185,7 @@ cdef Status fit_exact(const Plan* plan, Worker* worker, double beta, double bend
     guess_curvature(worker, bend + plan.relative_curvature * information)
     solver.model = full_model(worker)
     beta /= 1 + max(-0.1, plan.relative_curvature) * information / (information + max(bend, 0.0))
-    guess(worker, beta)
+    guess(worker, beta, information)
     cdef Status status = fit(solver, worker.start, worker.curvature,
                              plan.tolerance * last_step_allowed(plan, &worker.exposure, beta))
     if status != OK or solver.decrement * min(1.0, 4 * solver.surprise) <= plan.tolerance:
@@ -217,7 +218,7 @@ cdef double null_value(const Plan* plan, Worker* worker) noexcept nogil:
     if plan.mode == FLAC or plan.landscape.rivals.count or worker.landscape.rivals.count:
         test(&worker.search, &worker.landscape, worker.contrast, &zero, 1, plan.tolerance, &highest)
         return NAN if worker.search.excess else worker.landscape.top.value - highest / 2
-    guess(worker, 0)
+    guess(worker, 0, worker.exposure.spread)
     begin(solver, worker.curvature)
     add_constraint(&solver.newton, worker.contrast, 0, worker.landscape.top.information)
     solver.rough_above, solver.rough_gradients = INFINITY, True
@@ -235,23 +236,36 @@ cdef Status fit_flac(const Plan* plan, Worker* worker) noexcept nogil:
     cdef Solver* solver = &worker.search.solver
     cdef int k = worker.baseline.rows.k
     cdef double step
-    hat_from_q(&solver.model.data, &solver.point, &solver.sweeper, worker.twins)
     copy(solver.point.coef, k + 1, worker.start)
+    add_scaled(-1, solver.step, k + 1, solver.point.coef)  # to where q is from; h varies less
+    hat_from_q(&solver.model.data, &solver.point, &solver.sweeper, worker.twins)
     add_scaled(1, plan.flac_shift, k, worker.start)
     worker.start[k + 1] = plan.flac_shift[k]
     # Each coefficient adds about as much to Firth's intercept, and FLAC takes it all off.
     worker.start[0] += plan.flac_shift[0] / k
     if is_sparse(&worker.exposure):
+        step = dot(plan.flac_shift, plan.baseline.information, k) / plan.baseline.information[0]
         step = flac_step(&worker.exposure, plan.baseline, worker.twins, worker.start[k],
-                         plan.flac_shift[k])
+                         step * (k + 1) / k, plan.flac_shift[k])
         add_scaled(-step, worker.exposure.adjustment, k, worker.start)
         worker.start[k] += step
     solver.model.tau, solver.model.twins, solver.model.size = 0, worker.twins, k + 2
     worker.landscape.rivals.count = 0
     # Newton's last step leaves the estimate exact, and changes its standard error by a share of
-    # that step which is at most about the standard error itself.
-    step = max(1.0, min(LAST_STEP, 2 * sqrt(worker.exposure.spread)))
+    # that step which is well below the standard error itself, being mostly the indicator's.
+    step = max(1.0, min(LAST_STEP, 10 * sqrt(worker.exposure.spread)))
     return fit(solver, worker.start, NULL, plan.tolerance * step)
+
+
+cdef Status refine_tiny_effect(const Plan* plan, Worker* worker) noexcept nogil:
+    """The root of a tiny statistic magnifies what an anchored pass leaves of rounding."""
+    cdef Solver* solver = &worker.search.solver
+    cdef int place = solver.model.data.k - 1
+    cdef double error = solver.point.root[place * (solver.model.size + 1)]
+    if abs(solver.point.coef[place]) > (TINY_FLAC_Z if plan.mode == FLAC else TINY_Z) * error:
+        return OK
+    solver.model.anchor = NULL
+    return fit(solver, solver.point.coef, solver.curvature, plan.tolerance, True)
 
 
 cdef Verdict infer(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
@@ -325,7 +339,7 @@ cdef Verdict fit_model(const Plan* plan, Worker* worker, Answer* out) noexcept n
     if fit_exact(plan, worker, beta, bend, information) != OK:
         return NEEDS_OWN_DESIGN
     if plan.landscape.known.count:
-        guess(worker, 0)
+        guess(worker, 0, worker.exposure.spread)
     if find_highest(&plan.landscape, plan.baseline, worker.start, plan.drop, plan.tolerance,
                     &worker.search, &worker.landscape, worker.pull) != OK:
         return NEEDS_OWN_DESIGN
@@ -333,7 +347,8 @@ cdef Verdict fit_model(const Plan* plan, Worker* worker, Answer* out) noexcept n
     if worker.search.own.rugged and (not worker.search.explorer.in_miniature
                                      or plan.drop and solver.model.data.n < MANY_ROWS):
         return NEEDS_OWN_DESIGN
-    if plan.mode == FLAC and fit_flac(plan, worker) != OK:
+    if (plan.mode == FLAC and fit_flac(plan, worker) != OK
+            or refine_tiny_effect(plan, worker) != OK):
         return NEEDS_OWN_DESIGN
     return FITTED if infer(plan, worker, out) == FITTED else NEEDS_OWN_DESIGN
 

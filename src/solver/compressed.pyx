@@ -4,7 +4,7 @@ For a rare exposure that is nearly everything, at a tiny share of the cost of on
 the solver a start from which one or two sweeps reach the exact answer.
 """
 
-from libc.math cimport exp, log, sqrt
+from libc.math cimport exp, expf, log, sqrt
 
 from firthc._core.carriers cimport Carriers
 from firthc._core.exposure cimport is_sparse, row_of
@@ -37,10 +37,10 @@ cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noex
     # Totals over all rows are known, so the other rows' are those less the carriers'.
     cdef double total = exposure.information[0], first = 0, second = exposure.spread
     cdef double adjusted, v, score = exposure.own_score
+    kernels.dot_rows(count, exposure.carriers.rows, baseline.by_row, baseline.rows.k,
+                     exposure.adjustment, exposure.adjusted)
     for m in range(count):
-        i = exposure.carriers.rows[m]
-        adjusted = exposure.carriers.values[m] - dot(row_of(baseline, i), exposure.adjustment,
-                                                     baseline.rows.k)
+        i, adjusted = exposure.carriers.rows[m], exposure.carriers.values[m] - exposure.adjusted[m]
         exposure.adjusted[m], v = adjusted, baseline.variance[i]
         y[m], offset[m], weights[m] = baseline.rows.y[i], baseline.link[i], 1
         total, first, second = total - v, first - v * adjusted, second - v * adjusted * adjusted
@@ -166,33 +166,28 @@ cdef double second_order_fit(const Exposure* exposure, const Baseline* baseline,
 
 
 cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
-                           double* out) noexcept nogil:
-    """After `compress`, nearly the covariates' best coefficients when the exposure's is `beta`.
+                           double spread, double* out) noexcept nogil:
+    """After `compress`, nearly the covariates' best coefficients when the exposure's is `beta`,
+    and has the information `spread`.
 
     To first order they are the baseline's less beta * adjustment. One Newton step then answers
     the carriers' departure from linearity, and the penalty (1/2) log spread for the new column.
     """
     cdef int k = baseline.rows.k
-    cdef Py_ssize_t i, m
-    cdef double* pull = exposure.work + k
-    cdef const double* row
-    cdef Py_ssize_t count = exposure.carriers.count if is_sparse(exposure) else 0
-    cdef double adjusted, p, former, spread = exposure.rest_spread if count else exposure.spread
-    cdef double rest_skew = baseline.mean_tilt * spread
-    clear(out, k)
-    clear(pull, k)
+    cdef Py_ssize_t i, m, count = exposure.carriers.count if is_sparse(exposure) else 0
+    cdef double adjusted, p, former, pull = 0.5 / spread
+    cdef double rest_skew = baseline.mean_tilt * (exposure.rest_spread if count else exposure.spread)
+    cdef double* weights = exposure.pulls
     for m in range(count):
         i, adjusted = exposure.carriers.rows[m], exposure.adjusted[m]
-        row = row_of(baseline, i)
         p = former = baseline.rows.y[i] - baseline.residual[i]
         if beta:
-            p = 1 / (1 + exp(-baseline.link[i] - beta * adjusted))
-            add_scaled(former + baseline.variance[i] * beta * adjusted - p, row, k, out)
-        spread += p * (1 - p) * adjusted * adjusted
-        add_scaled(p * (1 - p) * (1 - 2 * p) * adjusted * adjusted, row, k, pull)
-    add_scaled(0.5 / spread, pull, k, out)
+            p = former / (former + (1 - former) * expf(<float>min(-beta * adjusted, 80.0)))
+        weights[m] = (former * (1 + (1 - former) * beta * adjusted) - p
+                      + pull * p * (1 - p) * (1 - 2 * p) * adjusted * adjusted)
+    kernels.sum_rows(count, exposure.carriers.rows, weights, baseline.by_row, k, out)
     # The other rows are taken to be typical, so their share moves the intercept alone.
-    add_scaled(rest_skew * (0.5 / spread - 0.5 * beta * beta) / exposure.information[0],
+    add_scaled(rest_skew * (pull - 0.5 * beta * beta) / exposure.information[0],
                exposure.information, k, out)
     # Without the missing rows, the baseline is no longer at its maximum.
     add_scaled(1, exposure.score, k, out)
@@ -203,20 +198,22 @@ cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double 
 
 
 cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const double* hat,
-                      double beta, double indicator) noexcept nogil:
+                      double beta, double level, double indicator) noexcept nogil:
     """After `compress`, about how far FLAC's coefficient lies from Firth's `beta`.
 
-    The indicator moves each carrier's pseudo-data, and the step restores the score.
+    FLAC moves the linear predictors by `level`, and those of the pseudo-data by `indicator` too.
+    The step restores the score.
     """
-    cdef double x, odds, p, twin, score, information, target = 0, step = 0, ratio = exp(-indicator)
+    cdef double x, odds, p, twin, score, information, target = 0, step = 0
+    cdef double lower = exp(-level), ratio = exp(-level - indicator)
     cdef Py_ssize_t i, m
     for attempt in range(4 if exposure.carriers.count < FEW_CARRIERS else 1):
         score, information = -exposure.rest_spread * step, exposure.rest_spread
         for m in range(exposure.carriers.count):
             i, x = exposure.carriers.rows[m], exposure.adjusted[m]
             odds = exp(-baseline.link[i] - (beta + step) * x)
-            p, twin = 1 / (1 + odds), 1 / (1 + odds * ratio)
-            target += 0 if attempt else x * (1 + hat[i]) * p
+            p, twin = 1 / (1 + odds * lower), 1 / (1 + odds * ratio)
+            target += 0 if attempt else x * (1 + hat[i]) / (1 + odds)
             score -= x * (p + hat[i] * twin)
             information += x * x * (p * (1 - p) + hat[i] * twin * (1 - twin))
         step += max(-2.0, min((score + target) / information, 2.0))

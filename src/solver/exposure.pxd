@@ -47,6 +47,7 @@ cdef struct Exposure:
     double rest_score           # the shares of those that are not the carriers'
     double rest_spread
 
+    double* pulls               # for each carrier
     double* row
     double* work
 

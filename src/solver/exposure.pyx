@@ -64,6 +64,7 @@ cdef void lay_out_exposure(Exposure* exposure, Arena* arena, Py_ssize_t n, int k
     exposure.values = take(arena, n + TILE)
     exposure.switches = take(arena, n)
     exposure.adjusted = take(arena, n)
+    exposure.pulls = take(arena, n)
     exposure.information = take(arena, k * k)
     exposure.root = take(arena, k * k)
     exposure.score = take(arena, k)
@@ -152,13 +153,12 @@ cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper)
     cdef Pair given = Pair(exposure, baseline)
     cdef Totals* totals
     if is_sparse(exposure):
-        clear(cross, k)
         for m in range(carriers.count):
             i = carriers.rows[m]
-            weighted = baseline.variance[i] * carriers.values[m]
-            add_scaled(weighted, row_of(baseline, i), k, cross)
+            exposure.pulls[m] = weighted = baseline.variance[i] * carriers.values[m]
             squares += weighted * carriers.values[m]
             score += baseline.residual[i] * carriers.values[m]
+        kernels.sum_rows(carriers.count, carriers.rows, exposure.pulls, baseline.by_row, k, cross)
     else:
         spread_out(exposure, baseline.rows.n)
         totals = sweep(sweeper, &baseline.rows, moments_step, &given, NO_MATRIX)

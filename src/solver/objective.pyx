@@ -313,14 +313,17 @@ cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root,
 
 cdef void known_q_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Arguments* given = <const Arguments*>arguments
+    cdef double* hat = scratch.factor
     logistic_tile(given.rows, given.coef, tile, scratch)
-    tile.kernels.multiply(tile.rows, given.q + tile.first, scratch.variance, scratch.factor)
-    copy(scratch.factor, tile.count, given.per_row + tile.first)
+    tile.kernels.multiply(tile.rows, padded(given.q, tile, hat), scratch.variance, hat)
+    tile.kernels.widen(tile.count, hat, given.per_row + tile.first)
 
 
 cdef void hat_from_q(const Rows* rows, const Point* point, Sweeper* sweeper,
                      double* out) noexcept nogil:
-    """As `hat_diagonal`, in order nk, at a point of Firth's likelihood."""
-    cdef Arguments given = arguments_at(rows, point.coef, NULL, out)
+    """As `hat_diagonal`, in order nk, at a point of Firth's likelihood and to its precision."""
+    cdef bint rough = point.blur > 0
+    cdef Arguments given = arguments_at(rows, as_operand(point.coef, rows.k, sweeper, rough), NULL,
+                                        out)
     given.q = point.q
-    sweep(sweeper, rows, known_q_step, &given, NO_MATRIX)
+    sweep(sweeper, rows, known_q_step, &given, NO_MATRIX, rough)

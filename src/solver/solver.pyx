@@ -174,8 +174,8 @@ cdef void complete(Solver* solver) noexcept nogil:
     # A test or limit needs only a value, in which an error of the gradient is of second order.
     if solver.rough_gradients and solver.newton.constraints.count and may_be_rough(solver):
         error = 0
-    # Sums in single precision would about treble the error.
-    add_penalty_gradient(&solver.model, &solver.point, &solver.sweeper, 3 * error < 1, error < 1)
+    # Sums in single precision add about half to the error.
+    add_penalty_gradient(&solver.model, &solver.point, &solver.sweeper, 1.5 * error < 1, error < 1)
     solver.summit_q = NULL
     solver.exact = solver.model.tau == 0
     if solver.point.value > solver.highest_value and not (solver.point.rough or too_noisy(solver)):

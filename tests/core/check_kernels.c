@@ -122,6 +122,15 @@ static void check_products(int rows, int k) {
         FOR(j, k) expect("transform", tile[j * TILE + i], dot(lower + j * k, 1, x + i, TILE, k));
         expect("squared_norms", a[i], dot(tile + i, TILE, tile + i, TILE, k));
     }
+    const ptrdiff_t chosen[] = {k - 1, 0, k / 2};
+    kernels->sum_rows(3, chosen, root, matrix, k, wide);
+    kernels->dot_rows(3, chosen, matrix, k, root + k * (k - 1), other);
+    FOR(l, k) FOR(m, 3) {
+        wide[l] -= root[m] * matrix[chosen[m] * k + l];
+        other[m] -= root[k * (k - 1) + l] * matrix[chosen[m] * k + l];
+    }
+    FOR(l, k) expect("sum_rows", wide[l], 0);
+    FOR(m, 3) expect("dot_rows", other[m], 0);
     FOR(j, k * k) matrix[j] = 1;
     row->widen(k, x, wide), row->widen(k, z, other);
     kernels->add_outer(k, wide, other, matrix);

@@ -107,7 +107,8 @@ class Bed(_Plink):
         counts = np.empty((stop - start, self.n_samples), np.uint8)
         self._handle("genotypes", self._open).read_range(start, stop, counts.view(np.int8))
         # As a byte, pgenlib's code for a missing genotype lies above ours.
-        return np.minimum(counts, MISSING % 256, out=counts).view(np.int8).T
+        np.minimum(counts, np.full(self.n_samples, MISSING % 256, np.uint8), out=counts)
+        return counts.view(np.int8).T
 
 
 class Pgen(_Plink):
