@@ -2,7 +2,7 @@ solver = [
   'linalg', 'tiles', 'sweep', 'design', 'objective', 'anchor', 'curvature',
   'line', 'newton', 'solver', 'profile', 'moves', 'miniature', 'branches',
   'search', 'atlas', 'intercept', 'reprior', 'carriers', 'exposure', 'compressed',
-  'inheritance', 'association',
+  'starts', 'inheritance', 'association',
 ]
 bindings = ['workspace', 'rows', 'problem', 'priors', 'repeats', 'performance', 'scan', 'vectors']
 

@@ -207,15 +207,18 @@ static double stride(int rows, const real *link, const real *change, double unit
     return lane_max(largest);
 }
 
+/* Terms join a running sum in batches. One by one, small ones would be lost beside a large one. */
+INLINE void add_to(real *running, vec batch) { store(running, load(running) + batch); }
+
 static void add_score(const real *tile, int rows, int k, const real *values, real *sums) {
     for (int i = 0; i < rows; i += STRIP) {
         enum { COUNT = STRIP / LANES };
         vec value[COUNT];
         EACH(d, COUNT) value[d] = load(values + i + d * LANES);
         for (int j = 0; j < k; j++) {
-            vec sum = load(sums + j * LANES);
-            EACH(d, COUNT) sum += value[d] * load(tile + j * TILE + i + d * LANES);
-            store(sums + j * LANES, sum);
+            vec sum = value[0] * load(tile + j * TILE + i);
+            EACH(d, COUNT - 1) sum += value[d + 1] * load(tile + j * TILE + i + (d + 1) * LANES);
+            add_to(sums + j * LANES, sum);
         }
     }
 }
@@ -228,7 +231,7 @@ INLINE void fetch_pair(const real *columns, int i) {
 INLINE void cross_diagonal(const real *columns, const real *weights, int rows, int k,
                            real *panel, real *sums, const int height) {
     vec sum[PANEL][PANEL];
-    EACH(j, height) EACH(l, j + 1) sum[j][l] = load(sums + (j * k + l) * LANES);
+    EACH(j, height) EACH(l, j + 1) sum[j][l] = splat(0);
     for (int i = 0; i < rows; i += LANES) {
         vec x[PANEL], weight = load(weights + i);
         EACH(pair, (height + 1) / 2) fetch_pair(columns + (k + 2 * pair) * TILE, i);
@@ -239,14 +242,14 @@ INLINE void cross_diagonal(const real *columns, const real *weights, int rows, i
             store(panel + j * TILE + i, weighted);
         }
     }
-    EACH(j, height) EACH(l, j + 1) store(sums + (j * k + l) * LANES, sum[j][l]);
+    EACH(j, height) EACH(l, j + 1) add_to(sums + (j * k + l) * LANES, sum[j][l]);
 }
 
 /* A height x width block of panel' right. */
 INLINE void cross_block(const real *panel, const real *right, int rows, int k, real *sums,
                         const int height, const int width) {
     vec sum[PANEL][PANEL];
-    EACH(j, height) EACH(l, width) sum[j][l] = load(sums + (j * k + l) * LANES);
+    EACH(j, height) EACH(l, width) sum[j][l] = splat(0);
     for (int i = 0; i < rows; i += LANES) {
         vec kept[PANEL];
         if (height <= width) {
@@ -263,7 +266,7 @@ INLINE void cross_block(const real *panel, const real *right, int rows, int k, r
             }
         }
     }
-    EACH(j, height) EACH(l, width) store(sums + (j * k + l) * LANES, sum[j][l]);
+    EACH(j, height) EACH(l, width) add_to(sums + (j * k + l) * LANES, sum[j][l]);
 }
 
 /* Rows first..first + height - 1 of the product. */

@@ -54,10 +54,11 @@ cdef struct Worker:
     const Baseline* baseline    # the plan's, or `refitted`
     Baseline refitted           # without the rows where the exposure is missing
     Rows compressed
+    float* rough_adjusted       # the adjusted exposure, in single precision
     double* tiles               # the covariates and the exposure
     float* rough_tiles          # the same in single precision, or NULL
     bint has_covariates         # whether those have been copied in yet
-    Anchor anchor               # of those, at the baseline
+    Anchor anchor               # of the model in hand, at the baseline
     double* twins
     double* pull
     double* start

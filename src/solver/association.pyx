@@ -5,9 +5,7 @@ from libc.math cimport INFINITY, NAN, log, sqrt
 from firthc._core.anchor cimport lay_out_anchor
 from firthc._core.branches cimport lay_out_peaks
 from firthc._core.carriers cimport is_discrete
-from firthc._core.compressed cimport (
-    compress, covariates_given, flac_step, second_order_fit, sharpen,
-)
+from firthc._core.compressed cimport compress, sharpen
 from firthc._core.exposure cimport (
     adjust, anchor_at_baseline, drop_missing_rows, fill_rows, has_shifted, is_sparse,
     lay_out_baseline, lay_out_exposure, spread_out,
@@ -15,7 +13,7 @@ from firthc._core.exposure cimport (
 from firthc._core.inheritance cimport find_highest
 from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
 from firthc._core.moves cimport may_be_rugged
-from firthc._core.native cimport OK, TILE, Status, take
+from firthc._core.native cimport OK, STALLED, TILE, Status, take
 from firthc._core.newton cimport add_constraint
 from firthc._core.objective cimport (
     Model, concave_part, firth_model, hat_from_q, linear_predictor,
@@ -23,6 +21,7 @@ from firthc._core.objective cimport (
 from firthc._core.profile cimport finish_test, lay_out_summit, remember
 from firthc._core.search cimport Goal, lay_out_search, limit, raise_test, test
 from firthc._core.solver cimport Solver, begin, fit, go_to, propose
+from firthc._core.starts cimport covariates_given, flac_step, second_order_fit
 from firthc._core.tiles cimport has_rough_copy
 
 cdef double TAU = 0.5
@@ -51,6 +50,7 @@ cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcep
     lay_out_baseline(&worker.refitted, arena, n, k)
     worker.compressed.rough_tiles = NULL
     worker.compressed.tiles = take(arena, n + 2 * TILE)
+    worker.rough_adjusted = <float*>take(arena, n // 2 + TILE)
     worker.compressed.y = take(arena, n + 2)
     worker.compressed.weights = take(arena, n + 2)
     worker.compressed.offset = take(arena, n + 2)
@@ -118,9 +118,14 @@ cdef Model adjusted_model(Worker* worker) noexcept nogil:
     rows.offset = exposure.values
     linear_predictor(&rows, exposure.row, &worker.search.solver.sweeper, worker.compressed.tiles)
     clear(worker.compressed.tiles + rows.n, TILE)
-    rows.tiles, rows.rough_tiles, rows.k = worker.compressed.tiles, NULL, 1
+    kernels.rough.narrow(rows.n + TILE, worker.compressed.tiles, <double*>worker.rough_adjusted)
+    rows.tiles, rows.rough_tiles, rows.k = worker.compressed.tiles, worker.rough_adjusted, 1
     rows.weights, rows.offset = exposure.weights, worker.baseline.link
-    return firth_model(rows, TAU)
+    cdef Model model = firth_model(rows, TAU)
+    cdef Anchor* anchor = &worker.anchor
+    anchor.coef[0], anchor.score[0], anchor.information[0] = 0, exposure.own_score, exposure.spread
+    anchor.lesser, anchor.loglik, model.anchor = worker.baseline.lesser, exposure.loglik, anchor
+    return model
 
 
 cdef void fit_alone(const Plan* plan, Worker* worker, double* beta, double* bend) noexcept nogil:
@@ -174,8 +179,16 @@ cdef double last_step_allowed(const Plan* plan, const Exposure* exposure,
 
 
 cdef void guess(Worker* worker, double beta, double spread) noexcept nogil:
-    covariates_given(&worker.exposure, worker.baseline, beta, spread, worker.start)
+    covariates_given(&worker.exposure, worker.baseline, beta, spread, &worker.search.solver.sweeper,
+                     worker.start)
     worker.start[worker.baseline.rows.k] = beta
+
+
+cdef Status vouch(const Plan* plan, Solver* solver, Status status) noexcept nogil:
+    """After a fit with a long last step, go on unless the Hessian has proved exact enough."""
+    if status != OK or solver.decrement * min(1.0, 4 * solver.surprise) <= plan.tolerance:
+        return status
+    return fit(solver, solver.point.coef, solver.curvature, plan.tolerance, True)
 
 
 cdef Status fit_exact(const Plan* plan, Worker* worker, double beta, double bend,
@@ -186,12 +199,9 @@ cdef Status fit_exact(const Plan* plan, Worker* worker, double beta, double bend
     solver.model = full_model(worker)
     beta /= 1 + max(-0.1, plan.relative_curvature) * information / (information + max(bend, 0.0))
     guess(worker, beta, information)
-    cdef Status status = fit(solver, worker.start, worker.curvature,
-                             plan.tolerance * last_step_allowed(plan, &worker.exposure, beta))
-    if status != OK or solver.decrement * min(1.0, 4 * solver.surprise) <= plan.tolerance:
-        return status
-    copy(solver.curvature, solver.model.size * solver.model.size, worker.curvature)
-    return fit(solver, solver.point.coef, worker.curvature, plan.tolerance, True)
+    return vouch(plan, solver, fit(
+        solver, worker.start, worker.curvature,
+        plan.tolerance * last_step_allowed(plan, &worker.exposure, beta)))
 
 
 cdef double standard_error(const Worker* worker) noexcept nogil:
@@ -236,6 +246,10 @@ cdef Status fit_flac(const Plan* plan, Worker* worker) noexcept nogil:
     cdef Solver* solver = &worker.search.solver
     cdef int k = worker.baseline.rows.k
     cdef double step
+    # Where a few rows share the exposure's information, the last step moves h between them.
+    if (solver.point.peak > 1 and not is_sparse(&worker.exposure)
+            and fit(solver, solver.point.coef, solver.curvature, plan.tolerance, True) != OK):
+        return STALLED
     copy(solver.point.coef, k + 1, worker.start)
     add_scaled(-1, solver.step, k + 1, solver.point.coef)  # to where q is from; h varies less
     hat_from_q(&solver.model.data, &solver.point, &solver.sweeper, worker.twins)
@@ -307,7 +321,7 @@ cdef Verdict fit_approximate(const Plan* plan, Worker* worker, double beta, doub
         exposure.loglik = concave_part(&solver.model, &zero, &solver.sweeper, worker.start, False)
     elif is_sparse(exposure):
         solver.model = adjusted_model(worker)
-    if fit(solver, &beta, &bend, LAST_STEP * plan.tolerance) != OK:
+    if vouch(plan, solver, fit(solver, &beta, &bend, LAST_STEP * plan.tolerance, True)) != OK:
         return NOT_CONVERGED
     return infer(plan, worker, out)
 

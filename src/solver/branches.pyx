@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 
 from firthc._core.linalg cimport add_scaled, copy, dot, kernels
 from firthc._core.miniature cimport lay_out_miniature, make_miniature
-from firthc._core.moves cimport lay_out_moves, may_be_rugged, next_move, survey_rows
+from firthc._core.moves cimport lay_out_moves, link_all_rows, may_be_rugged, next_move, survey_rows
 from firthc._core.native cimport OK, SINGULAR, Status, take
 from firthc._core.newton cimport meet_constraints
 from firthc._core.solver cimport advance, go_to, propose, restart, too_noisy
@@ -186,9 +186,11 @@ cdef int open_base(Explorer* explorer, Solver* solver, double value, int least) 
         if survey_rows(moves, solver):
             least = max(least, <int>min(8.0, 1.5 + 2 * moves.evidence))
     if least:
-        explorer.in_miniature = make_miniature(&explorer.miniature, solver, moves.link, moves.q)
+        explorer.in_miniature = make_miniature(&explorer.miniature, solver, moves)
         if explorer.in_miniature:
-            survey_rows(moves, &explorer.miniature.solver)
+            solver = &explorer.miniature.solver
+            survey_rows(moves, solver)
+        link_all_rows(moves, solver)
     return least
 
 

@@ -6,9 +6,3 @@ from firthc._core.tiles cimport Rows
 cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil
 cdef bint sharpen(Exposure* exposure, const Baseline* baseline, double beta, double tolerance,
                   Sweeper* sweeper, Rows* out) noexcept nogil
-cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
-                           double spread, double* out) noexcept nogil
-cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const double* hat,
-                      double beta, double level, double indicator) noexcept nogil
-cdef double second_order_fit(const Exposure* exposure, const Baseline* baseline,
-                             const Rows* adjusted, Sweeper* sweeper) noexcept nogil

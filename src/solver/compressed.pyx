@@ -4,17 +4,14 @@ For a rare exposure that is nearly everything, at a tiny share of the cost of on
 the solver a start from which one or two sweeps reach the exact answer.
 """
 
-from libc.math cimport exp, expf, log, sqrt
+from libc.math cimport log, sqrt
 
 from firthc._core.carriers cimport Carriers
-from firthc._core.exposure cimport is_sparse, row_of
-from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels, solve
+from firthc._core.exposure cimport row_of
+from firthc._core.linalg cimport clear, copy, dot, kernels
 from firthc._core.native cimport STRIP, RowKernels
 from firthc._core.sweep cimport NO_MATRIX, Scratch, Totals, sweep
 from firthc._core.tiles cimport Tile
-
-cdef enum:
-    FEW_CARRIERS = 500
 
 
 cdef struct Arguments:
@@ -142,79 +139,3 @@ cdef bint sharpen(Exposure* exposure, const Baseline* baseline, double beta, dou
         (<double*>out.offset)[count + m] = log(rate / (1 - rate))
         (<double*>out.y)[count + m] = rate + exposure.rest_score * x[m] * variance / second
     return True
-
-
-cdef void cube_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    cdef const Baseline* baseline = <const Baseline*>arguments
-    cdef const RowKernels* rough = kernels.rough
-    cdef double* x = scratch.link
-    cdef double* product = scratch.factor
-    rough.narrow(tile.rows, tile.x, x)
-    rough.multiply(tile.rows, x, <double*>(baseline.rough_variance + tile.first), product)
-    rough.multiply(tile.rows, product, <double*>(baseline.rough_tilt + tile.first), product)
-    rough.multiply(tile.rows, x, product, product)
-    rough.multiply(tile.rows, x, product, product)
-    scratch.running.sums[0] += rough.total(tile.rows, product)
-
-
-cdef double second_order_fit(const Exposure* exposure, const Baseline* baseline,
-                             const Rows* adjusted, Sweeper* sweeper) noexcept nogil:
-    """The coefficient of a common exposure alone, from the third derivative at zero as well."""
-    cdef double skew = sweep(sweeper, adjusted, cube_step, baseline, NO_MATRIX).sums[0]
-    cdef double step = (exposure.own_score + 0.5 * skew / exposure.spread) / exposure.spread
-    return step / (1 + max(-0.5, min(0.5 * step * skew / exposure.spread, 0.5)))
-
-
-cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
-                           double spread, double* out) noexcept nogil:
-    """After `compress`, nearly the covariates' best coefficients when the exposure's is `beta`,
-    and has the information `spread`.
-
-    To first order they are the baseline's less beta * adjustment. One Newton step then answers
-    the carriers' departure from linearity, and the penalty (1/2) log spread for the new column.
-    """
-    cdef int k = baseline.rows.k
-    cdef Py_ssize_t i, m, count = exposure.carriers.count if is_sparse(exposure) else 0
-    cdef double adjusted, p, former, pull = 0.5 / spread
-    cdef double rest_skew = baseline.mean_tilt * (exposure.rest_spread if count else exposure.spread)
-    cdef double* weights = exposure.pulls
-    for m in range(count):
-        i, adjusted = exposure.carriers.rows[m], exposure.adjusted[m]
-        p = former = baseline.rows.y[i] - baseline.residual[i]
-        if beta:
-            p = former / (former + (1 - former) * expf(<float>min(-beta * adjusted, 80.0)))
-        weights[m] = (former * (1 + (1 - former) * beta * adjusted) - p
-                      + pull * p * (1 - p) * (1 - 2 * p) * adjusted * adjusted)
-    kernels.sum_rows(count, exposure.carriers.rows, weights, baseline.by_row, k, out)
-    # The other rows are taken to be typical, so their share moves the intercept alone.
-    add_scaled(rest_skew * (pull - 0.5 * beta * beta) / exposure.information[0],
-               exposure.information, k, out)
-    # Without the missing rows, the baseline is no longer at its maximum.
-    add_scaled(1, exposure.score, k, out)
-    add_scaled(-1, baseline.score, k, out)
-    solve(exposure.root, k, out, exposure.work, out)
-    add_scaled(1, baseline.coef, k, out)
-    add_scaled(-beta, exposure.adjustment, k, out)
-
-
-cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const double* hat,
-                      double beta, double level, double indicator) noexcept nogil:
-    """After `compress`, about how far FLAC's coefficient lies from Firth's `beta`.
-
-    FLAC moves the linear predictors by `level`, and those of the pseudo-data by `indicator` too.
-    The step restores the score.
-    """
-    cdef double x, odds, p, twin, score, information, target = 0, step = 0
-    cdef double lower = exp(-level), ratio = exp(-level - indicator)
-    cdef Py_ssize_t i, m
-    for attempt in range(4 if exposure.carriers.count < FEW_CARRIERS else 1):
-        score, information = -exposure.rest_spread * step, exposure.rest_spread
-        for m in range(exposure.carriers.count):
-            i, x = exposure.carriers.rows[m], exposure.adjusted[m]
-            odds = exp(-baseline.link[i] - (beta + step) * x)
-            p, twin = 1 / (1 + odds * lower), 1 / (1 + odds * ratio)
-            target += 0 if attempt else x * (1 + hat[i]) / (1 + odds)
-            score -= x * (p + hat[i] * twin)
-            information += x * x * (p * (1 - p) + hat[i] * twin * (1 - twin))
-        step += max(-2.0, min((score + target) / information, 2.0))
-    return step

@@ -1,3 +1,4 @@
+from firthc._core.moves cimport Moves
 from firthc._core.native cimport Arena
 from firthc._core.solver cimport Solver
 
@@ -16,5 +17,4 @@ cdef struct Miniature:
 
 
 cdef void lay_out_miniature(Miniature* small, Arena* arena, Py_ssize_t n, int size) noexcept nogil
-cdef bint make_miniature(Miniature* small, Solver* solver, const double* link,
-                         const double* q) noexcept nogil
+cdef bint make_miniature(Miniature* small, Solver* solver, const Moves* moves) noexcept nogil

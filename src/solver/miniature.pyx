@@ -52,8 +52,7 @@ cdef void put_row(Miniature* small, Py_ssize_t i, int k, double y, double weight
     small.y[i], small.weights[i], small.offset[i] = y, weight, offset
 
 
-cdef Py_ssize_t keep_rows(Miniature* small, const Solver* solver, const double* link,
-                          const double* q) noexcept nogil:
+cdef Py_ssize_t keep_rows(Miniature* small, const Solver* solver, const Moves* moves) noexcept nogil:
     """Copy the rows with a large q, and take their information out of the bulk's."""
     cdef const Rows* rows = &solver.model.data
     cdef int j, k = rows.k
@@ -61,11 +60,12 @@ cdef Py_ssize_t keep_rows(Miniature* small, const Solver* solver, const double* 
     cdef Py_ssize_t i, count = 0
     cdef double e, weight
     copy(solver.point.information, k * k, small.bulk)
-    for i in range(rows.n):
-        if q[i] > LARGE_Q and (not rows.weights or rows.weights[i]):
+    for i in moves.listed[:moves.n_listed]:
+        if moves.q[i] > LARGE_Q and (not rows.weights or rows.weights[i]):
             read_row(rows, i, small.row)
             # Where the information was evaluated, or else a rare level's would not cancel.
-            e = exp(-abs(link[i] - (dot(small.row, solver.step, k) if solver.has_stepped else 0)))
+            e = dot(small.row, solver.step, k) if solver.has_stepped else 0
+            e = exp(-abs(moves.link[i] - e))
             weight = rows.weights[i] if rows.weights else 1
             put_row(small, count, k, rows.y[i], weight, rows.offset[i] if rows.offset else 0)
             count += 1
@@ -93,20 +93,19 @@ cdef bint has_faint_bulk(const Miniature* small, const Solver* solver) noexcept 
     return False
 
 
-cdef bint make_miniature(Miniature* small, Solver* solver, const double* link,
-                         const double* q) noexcept nogil:
+cdef bint make_miniature(Miniature* small, Solver* solver, const Moves* moves) noexcept nogil:
     """Around the solver's point, at which the miniature's own solver is left, with the same
     constraints. False if it would not be much smaller than the model.
     """
     cdef const Rows* rows = &solver.model.data
     cdef int j, m, k = rows.k
     cdef Py_ssize_t i, count = k
-    for i in range(rows.n if small.capacity and rows.tiles else 0):
-        count += q[i] > LARGE_Q
+    for i in moves.listed[:moves.n_listed]:
+        count += moves.q[i] > LARGE_Q
     if solver.model.precision or not (
             rows.tiles and count <= min(small.capacity, rows.n // SHRINKAGE)):
         return False
-    count = keep_rows(small, solver, link, q)
+    count = keep_rows(small, solver, moves)
     if has_faint_bulk(small, solver) or not factor_bulk(small, solver, 1e-11):
         return False
 

@@ -25,8 +25,11 @@ cdef struct Moves:
     double* root
     double* normals         # the directions that the constraints forbid, one a row
     int n_normals
+    Py_ssize_t* listed      # the rows whose q is large enough to matter
+    Py_ssize_t n_listed
+    bint has_links          # whether `link` is known for the others too
     double* link            # for each row
-    double* q               # the share of its q that the constraints leave free
+    double* q               # if it is listed, the share of its q that the constraints leave free
     double* release         # how much it calls to be released, or if negative, to be engaged
     double* change
     double evidence         # roughly, how many rows could be released
@@ -41,4 +44,5 @@ cdef struct Moves:
 cdef void lay_out_moves(Moves* moves, Arena* arena, Py_ssize_t n, int size) noexcept nogil
 cdef bint may_be_rugged(const Model* model, const Point* point) noexcept nogil
 cdef bint survey_rows(Moves* moves, Solver* solver) noexcept nogil
+cdef void link_all_rows(Moves* moves, Solver* solver) noexcept nogil
 cdef void next_move(Moves* moves, Solver* solver, double* out) noexcept nogil

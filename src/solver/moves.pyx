@@ -25,6 +25,8 @@ cdef double LEAST_STRAIN = 0.02
 cdef double SAME_DIRECTION = 0.7
 # A row with a lesser q that is worth engaging is strained too.
 cdef double FAR_Q = 25
+# Even the rows of a level that is rare enough to matter all have a q above this.
+cdef double LISTED_Q = 0.2
 
 
 cdef void lay_out_moves(Moves* moves, Arena* arena, Py_ssize_t n, int size) noexcept nogil:
@@ -32,6 +34,7 @@ cdef void lay_out_moves(Moves* moves, Arena* arena, Py_ssize_t n, int size) noex
     moves.information = take(arena, size * size)
     moves.root = take(arena, size * size)
     moves.normals = take(arena, size * size)
+    moves.listed = <Py_ssize_t*>take(arena, n)
     moves.link = take(arena, n)
     moves.q = take(arena, n)
     moves.release = take(arena, n)
@@ -74,6 +77,29 @@ cdef void change_along(Solver* solver, const double* direction, double* out) noe
     linear_predictor(&rows, direction, &solver.sweeper, out)
 
 
+cdef void list_rows(Moves* moves, Solver* solver) noexcept nogil:
+    cdef const Rows* rows = &solver.model.data
+    cdef const double* q = solver.point.q
+    cdef Py_ssize_t i, count = 0
+    for i in range(rows.n):
+        if q[i] > LISTED_Q:
+            moves.listed[count], moves.q[i] = i, q[i]
+            count += 1
+    moves.n_listed, moves.has_links = count, False
+    if 16 * count > rows.n:
+        link_all_rows(moves, solver)
+    for i in moves.listed[:0 if moves.has_links else count]:
+        read_row(rows, i, moves.work)
+        moves.link[i] = dot(moves.work, moves.base, rows.k) + (rows.offset[i] if rows.offset else 0)
+
+
+cdef void link_all_rows(Moves* moves, Solver* solver) noexcept nogil:
+    """`next_move` needs this after `survey_rows`."""
+    if not moves.has_links:
+        linear_predictor(&solver.model.data, moves.base, &solver.sweeper, moves.link)
+    moves.has_links = True
+
+
 cdef void remove_constraints(Moves* moves, Solver* solver) noexcept nogil:
     """Find the normals, orthonormal under I, and take their share out of each q."""
     cdef int m, earlier, size = solver.model.size
@@ -92,8 +118,12 @@ cdef void remove_constraints(Moves* moves, Solver* solver) noexcept nogil:
         length = sqrt(abs(dot(row, normal, size))) + 1e-300
         for earlier in range(size):
             normal[earlier] /= length
-        change_along(solver, normal, moves.change)
-        for i in range(solver.model.data.n):
+        if moves.has_links:
+            change_along(solver, normal, moves.change)
+        for i in moves.listed[:moves.n_listed]:
+            if not moves.has_links:
+                read_row(&solver.model.data, i, moves.work)
+                moves.change[i] = dot(moves.work, normal, size)
             moves.q[i] -= moves.change[i] * moves.change[i]
 
 
@@ -121,9 +151,8 @@ cdef void remove_rare_levels(Moves* moves, Solver* solver) noexcept nogil:
     for j in range(k):
         seen[j] = largest[j] = lowest[j] = highest[j] = 0
         least[j] = INFINITY
-    # The rows of a level that is rare enough to matter all have a q above this.
-    for i in range(rows.n):
-        if solver.point.q[i] > 0.2 and (v := variance(rows, moves.link, i)) > 0:
+    for i in moves.listed[:moves.n_listed]:
+        if (v := variance(rows, moves.link, i)) > 0:
             read_row(rows, i, x)
             for j in range(k):
                 if x[j]:
@@ -139,23 +168,23 @@ cdef void remove_rare_levels(Moves* moves, Solver* solver) noexcept nogil:
             seen[j], any_level = 1 / share, True
         else:
             seen[j] = 0
-    for i in range(rows.n if any_level else 0):
-        if solver.point.q[i] > 0.2:
-            read_row(rows, i, x)
-            share = 0
-            for j in range(k):
-                share = max(share, x[j] * x[j] * seen[j])
-            moves.q[i] -= share
+    for i in moves.listed[:moves.n_listed if any_level else 0]:
+        read_row(rows, i, x)
+        share = 0
+        for j in range(k):
+            share = max(share, x[j] * x[j] * seen[j])
+        moves.q[i] -= share
 
 
-cdef void remove_known_rows(Moves* moves, const Rows* rows) noexcept nogil:
+cdef void remove_known_rows(Moves* moves, const Rows* rows, const Point* point) noexcept nogil:
     cdef const Known* known = moves.known
     cdef Py_ssize_t i, m
     if not known or known.n != rows.n:
         return
     for m in range(known.count):
         i = known.rows[m]
-        if (rows.weights and not rows.weights[i] or not 0.85 < moves.q[i] / known.q[m] < 1.18
+        if (rows.weights and not rows.weights[i] or not point.q[i] > LISTED_Q
+                or not 0.85 < moves.q[i] / known.q[m] < 1.18
                 or abs(moves.link[i] - known.link[m]) > 0.25 * sqrt(known.q[m])):
             return
     for m in range(known.count):
@@ -168,7 +197,7 @@ cdef bint rank_rows(Moves* moves, const Model* model, const Point* point) noexce
     cdef double q, e, v, size, strain, peak = 0, most = 0, total = 0
     cdef bint is_beckoned = False
     moves.evidence = 0
-    for i in range(rows.n):
+    for i in moves.listed[:moves.n_listed]:
         q, size, moves.release[i] = moves.q[i], abs(moves.link[i]), 0
         if q < 0.5 or rows.weights and not rows.weights[i]:
             continue
@@ -194,11 +223,10 @@ cdef bint survey_rows(Moves* moves, Solver* solver) noexcept nogil:
     copy(solver.point.coef, size, moves.base)
     copy(solver.point.information, size * size, moves.information)
     copy(solver.point.root, size * size, moves.root)
-    copy(solver.point.q, solver.model.data.n, moves.q)
-    linear_predictor(&solver.model.data, moves.base, &solver.sweeper, moves.link)
+    list_rows(moves, solver)
     remove_constraints(moves, solver)
     remove_rare_levels(moves, solver)
-    remove_known_rows(moves, &solver.model.data)
+    remove_known_rows(moves, &solver.model.data, &solver.point)
     moves.n_releases = moves.count = 0
     moves.random = 0
     return rank_rows(moves, &solver.model, &solver.point)
@@ -232,7 +260,7 @@ cdef Py_ssize_t add_direction(Moves* moves, Solver* solver, double sign,
     cdef Py_ssize_t i, best = -1
     cdef double most = 0
     cdef double* x = moves.work + 3 * size
-    for i in range(rows.n):
+    for i in moves.listed[:moves.n_listed]:
         if sign * moves.release[i] > most:
             best, most = i, sign * moves.release[i]
     if best < 0:
@@ -243,7 +271,7 @@ cdef Py_ssize_t add_direction(Moves* moves, Solver* solver, double sign,
     for j in range(size):
         out[j] *= sign * copysign(1 / q, moves.link[best])
     change_along(solver, out, moves.change)
-    for i in range(rows.n):
+    for i in moves.listed[:moves.n_listed]:
         if (sign * moves.release[i] > 0 and sign * moves.change[i] * moves.link[i] > 0
                 and moves.change[i] ** 2 * q > SAME_DIRECTION * max(moves.q[i], q * 0.25)):
             moves.release[i] = 0

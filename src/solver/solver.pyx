@@ -112,8 +112,7 @@ cdef Status evaluate_here(Solver* solver, bint rough) noexcept nogil:
     cdef Status status
     solver.passes += 1
     solver.has_stepped = False
-    # From an anchor it costs no more, and may prove to be the last pass.
-    if (not rough or solver.rough_above and solver.last_decrement < 0.1) and is_anchored(solver):
+    if (not rough or may_be_last(solver)) and is_anchored(solver):
         return OK
     if rough and may_be_rough(solver):
         status = evaluate(&solver.model, &solver.point, &solver.sweeper, True)
@@ -123,6 +122,12 @@ cdef Status evaluate_here(Solver* solver, bint rough) noexcept nogil:
     if status != OK:
         solver.point.inflation = INFINITY
     return status
+
+
+cdef inline bint may_be_last(const Solver* solver) noexcept nogil:
+    """Whether to anchor a pass that could be rough: if that costs no more, and may be enough."""
+    return solver.rough_above and solver.last_decrement < 0.1 and (
+        solver.newton.constraints.count or solver.point.convexity < 0.5)
 
 
 cdef bint is_anchored(Solver* solver) noexcept nogil:

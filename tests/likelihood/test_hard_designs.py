@@ -165,3 +165,15 @@ def test_the_default_search_finds_what_five_hundred_starts_do():
         y = rng.logistic(size=1500) < -3 + 0.3 * X[:, 1:].sum(axis=1).clip(-9, 9)
         thorough = firthc.fit(X, y, n_starts=500)
         assert firthc.fit(X, y).penalized_loglik > thorough.penalized_loglik - 1e-6, seed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_single_precision_keeps_the_tolerance_beside_rare_and_skewed_columns(seed):
+    rng, n = np.random.default_rng(seed), 20_000
+    rare = rng.random((n, 3)) < np.divide([8, 30, 100], n)
+    X = np.c_[rng.normal(size=n), rare, rng.lognormal(0, 1.5, n)]
+    y = rng.logistic(size=n) < X[:, 0] - 4
+    quick, tight = (firthc.fit(X, y, tol=tol) for tol in (1e-6, 1e-9))
+    assert (abs(quick.params - tight.params) < 1e-6 * tight.bse).all()
+    assert (abs(quick.conf_int() - tight.conf_int()).T < 1e-6 * np.diff(tight.conf_int()).T).all()
+    assert (abs(quick.pvalues - tight.pvalues) < 1e-6).all()

@@ -206,7 +206,7 @@ def test_covariates_with_outliers_in_many_rows_equal_fit(seed):
 
 
 def test_approximate_mode_is_as_exact_from_a_rare_exposures_moments():
-    G, y, covariates = workloads.genotypes(2, variants=60)
+    G, y, covariates = workloads.genotypes(2, variants=200)
     G[::97, ::3] = -127
     quick, swept = (firthc.scan(G, y, covariates, approx=True, conf_int=x) for x in (False, True))
     for name in ("beta", "se", "se_lrt"):
