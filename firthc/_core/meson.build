@@ -1,14 +1,15 @@
 solver = [
-  'linalg', 'tiles', 'sweep', 'design', 'objective', 'anchor', 'curvature',
-  'line', 'newton', 'solver', 'profile', 'moves', 'miniature', 'branches',
-  'search', 'atlas', 'intercept', 'reprior', 'carriers', 'exposure', 'compressed',
-  'starts', 'inheritance', 'association',
+  'linalg', 'tiles', 'sweep', 'design', 'objective', 'anchor', 'curvature', 'line', 'newton',
+  'precision', 'solver', 'profile', 'moves', 'miniature', 'branches', 'search', 'atlas',
+  'intercept', 'reprior', 'carriers', 'exposure', 'compressed', 'starts', 'inheritance',
+  'association',
 ]
 bindings = ['workspace', 'rows', 'problem', 'priors', 'repeats', 'performance', 'scan', 'vectors']
 
 modules = {}
 skeleton += fs.copyfile('__init__.py')
 skeleton += fs.copyfile(sources / 'kernels/native.pxd')
+skeleton += fs.copyfile(sources / 'solver/state.pxd')
 skeleton += fs.copyfile(sources / 'bindings/arrays.pxd')
 has_blas_int = run_command(
   py, '-c', 'import scipy; print(tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 18))',

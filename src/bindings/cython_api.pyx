@@ -11,7 +11,7 @@ from firthc._core.linalg cimport copy
 from firthc._core.native cimport TILE, Arena, free_aligned, reserve, take
 from firthc._core.objective cimport firth_model
 from firthc._core.profile cimport constrained_maximum, find_limit, lay_out_summit, remember
-from firthc._core.solver cimport Solver
+from firthc._core.state cimport Solver
 from firthc._core.tiles cimport has_rough_copy
 
 from firthc._base import settings

@@ -7,7 +7,8 @@ from firthc._core.arrays cimport data_of, doubles, new_matrix
 from firthc._core.linalg cimport clear, copy, kernels
 from firthc._core.native cimport OK, STRIP, TILE, take
 from firthc._core.objective cimport firth_model
-from firthc._core.solver cimport Solver, ascend, begin, go_to, lay_out_solver, propose
+from firthc._core.solver cimport ascend, begin, go_to, lay_out_solver, propose
+from firthc._core.state cimport Solver
 from firthc._core.tiles cimport Rows, dense_rows
 from firthc._core.workspace cimport Workspace
 

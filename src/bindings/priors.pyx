@@ -10,7 +10,8 @@ from firthc._core.objective cimport firth_model
 from firthc._core.problem cimport fitted_point
 from firthc._core.reprior cimport cauchy_precision, change_precision, degrees_removed, settle_cauchy
 from firthc._core.rows cimport Rows
-from firthc._core.solver cimport Solver, begin, go_near, lay_out_solver, settle, take_last_step
+from firthc._core.solver cimport begin, go_near, lay_out_solver, settle, take_last_step
+from firthc._core.state cimport Solver
 from firthc._core.workspace cimport Workspace
 
 cnp.import_array()

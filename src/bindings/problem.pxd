@@ -1,7 +1,7 @@
 from firthc._core.native cimport Status
 from firthc._core.objective cimport Anchor
 from firthc._core.search cimport Landscape
-from firthc._core.solver cimport Solver
+from firthc._core.state cimport Solver
 from firthc._core.workspace cimport Workspace
 
 

@@ -15,7 +15,8 @@ from firthc._core.objective cimport Model, firth_model, hat_diagonal
 from firthc._core.profile cimport Summit, set_out
 from firthc._core.rows cimport Rows
 from firthc._core.search cimport Goal, Landscape, Search, climb, lay_out_search, limit, test
-from firthc._core.solver cimport Solver, begin, estimate_curvature, go_to
+from firthc._core.solver cimport begin, estimate_curvature, go_to
+from firthc._core.state cimport Solver
 from firthc._core.sweep cimport Sweeper, interrupted
 
 import numpy as np

@@ -103,7 +103,8 @@ static double extent(int rows, const real *values) {
  * A `mild` change has every |d| below log(2) / 2, and so every t small. */
 INLINE double change_rows(int rows, const real *lesser, real *change, const real *weights,
                           real *residual, real *variance, real *skew, const int mild) {
-    const real SMALL = 0.25;
+    /* TINY keeps the cube of s clear of subnormal numbers. */
+    const real SMALL = 0.25, TINY = sizeof(real) == 4 ? 1e-12 : 1e-90;
     real rise[TILE];
     vec loss = splat(0), largest = splat(0), overshoot = splat(0);
     for (int i = 0; i < rows; i += LANES) {
@@ -118,7 +119,7 @@ INLINE double change_rows(int rows, const real *lesser, real *change, const real
         store(residual + i, (vec)((bits)gain ^ sign ^ SIGN_BIT));
         store(variance + i, gain * (1 - p - now));
         store(skew + i, (vec)((bits)(w * now * other * (other - now)) ^ sign));
-        vec s = t / (2 + t) + (real)1e-12; /* whose cube stays clear of subnormal numbers */
+        vec s = t / (2 + t) + TINY;
         vec fall = p * (mild ? rest : (linear - d) + rest) + s * (s * s * atanh_tail(s * s) - t);
         loss += mild ? w * fall : (vec)((bits)(w * fall) & (bits)(absolute(t) <= SMALL));
         if (mild) continue;

@@ -15,13 +15,12 @@ from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
 from firthc._core.moves cimport may_be_rugged
 from firthc._core.native cimport OK, STALLED, TILE, Status, take
 from firthc._core.newton cimport add_constraint
-from firthc._core.objective cimport (
-    Model, concave_part, firth_model, hat_from_q, linear_predictor,
-)
+from firthc._core.objective cimport Model, concave_part, firth_model, hat_from_q, linear_predictor
 from firthc._core.profile cimport finish_test, lay_out_summit, remember
 from firthc._core.search cimport Goal, lay_out_search, limit, raise_test, test
-from firthc._core.solver cimport Solver, begin, fit, go_to, propose
+from firthc._core.solver cimport begin, fit, go_to, propose
 from firthc._core.starts cimport covariates_given, flac_step, second_order_fit
+from firthc._core.state cimport Solver
 from firthc._core.tiles cimport has_rough_copy
 
 cdef double TAU = 0.5

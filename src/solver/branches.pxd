@@ -1,7 +1,7 @@
 from firthc._core.miniature cimport Miniature
 from firthc._core.moves cimport Moves
 from firthc._core.native cimport Arena
-from firthc._core.solver cimport Solver
+from firthc._core.state cimport Solver
 
 cdef enum:
     MAX_PEAKS = 32

@@ -7,7 +7,8 @@ from firthc._core.miniature cimport lay_out_miniature, make_miniature
 from firthc._core.moves cimport lay_out_moves, link_all_rows, may_be_rugged, next_move, survey_rows
 from firthc._core.native cimport OK, SINGULAR, Status, take
 from firthc._core.newton cimport meet_constraints
-from firthc._core.solver cimport advance, go_to, propose, restart, too_noisy
+from firthc._core.precision cimport too_noisy
+from firthc._core.solver cimport advance, go_to, propose, restart
 from firthc._core.sweep cimport stopped
 
 cdef enum:

@@ -10,7 +10,8 @@ from firthc._core.linalg cimport add_scaled, copy, dot
 from firthc._core.native cimport OK, STALLED
 from firthc._core.profile cimport Summit, remember
 from firthc._core.search cimport explore
-from firthc._core.solver cimport Solver, fit
+from firthc._core.solver cimport fit
+from firthc._core.state cimport Solver
 from firthc._core.tiles cimport read_row
 
 # A model whose slopes are more standard errors than this from the baseline's has its own search.

@@ -1,6 +1,6 @@
 from firthc._core.moves cimport Moves
 from firthc._core.native cimport Arena
-from firthc._core.solver cimport Solver
+from firthc._core.state cimport Solver
 
 
 cdef struct Miniature:

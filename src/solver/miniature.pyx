@@ -52,7 +52,8 @@ cdef void put_row(Miniature* small, Py_ssize_t i, int k, double y, double weight
     small.y[i], small.weights[i], small.offset[i] = y, weight, offset
 
 
-cdef Py_ssize_t keep_rows(Miniature* small, const Solver* solver, const Moves* moves) noexcept nogil:
+cdef Py_ssize_t keep_rows(Miniature* small, const Solver* solver,
+                          const Moves* moves) noexcept nogil:
     """Copy the rows with a large q, and take their information out of the bulk's."""
     cdef const Rows* rows = &solver.model.data
     cdef int j, k = rows.k

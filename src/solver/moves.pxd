@@ -2,7 +2,7 @@ from libc.stdint cimport uint64_t
 
 from firthc._core.native cimport Arena
 from firthc._core.objective cimport Model, Point
-from firthc._core.solver cimport Solver
+from firthc._core.state cimport Solver
 
 cdef enum:
     MAX_DIRECTIONS = 32

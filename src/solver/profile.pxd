@@ -1,5 +1,5 @@
 from firthc._core.native cimport Arena, Status
-from firthc._core.solver cimport Solver
+from firthc._core.state cimport Solver
 
 
 # A local maximum, from which tests and limits set out.

@@ -7,16 +7,17 @@ out well often ends after one or two evaluations.
 
 from libc.math cimport INFINITY, NAN, sqrt
 
-from firthc._core.line cimport stride
 from firthc._core.linalg cimport absolute_sum, add_scaled, clear, copy, dot, kernels
+from firthc._core.line cimport stride
 from firthc._core.native cimport (
     IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED, take,
 )
 from firthc._core.newton cimport Constraints, add_constraint, newton_step, tangent
 from firthc._core.objective cimport concave_part, with_frozen_q
+from firthc._core.precision cimport may_be_rough, too_noisy
 from firthc._core.solver cimport (
-    advance, arrive, ascend, begin, go_to, leave, maximise, may_be_rough, model_error, propose,
-    take_last_step, too_noisy, try_step,
+    advance, arrive, ascend, begin, go_to, leave, maximise, model_error, propose, take_last_step,
+    try_step,
 )
 
 cdef enum:

@@ -1,7 +1,7 @@
 from firthc._core.branches cimport Explorer, Peaks
 from firthc._core.native cimport Arena, Status
 from firthc._core.profile cimport Summit
-from firthc._core.solver cimport Solver
+from firthc._core.state cimport Solver
 
 
 # The highest known maximum of a model, and the other known ones.

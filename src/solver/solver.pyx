@@ -5,10 +5,9 @@ evaluation gives, plus the curvature of Firth's penalty, which is costly. The la
 the steps taken, and computed only when progress is slow or a maximum has to be told from a saddle.
 """
 
-from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, sqrt
 
-from firthc._core.anchor cimport anchor_at_point, anchored_error, evaluate_anchored, lay_out_anchor
+from firthc._core.anchor cimport lay_out_anchor
 from firthc._core.curvature cimport (
     add_curvature_band, begin_curvature, concave_curvature, curvature_bands,
 )
@@ -18,7 +17,8 @@ from firthc._core.native cimport (
     IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED, take,
 )
 from firthc._core.newton cimport factor_hessian, lay_out_newton, newton_step, uphill_direction
-from firthc._core.objective cimport add_penalty_gradient, evaluate, lay_out_point
+from firthc._core.objective cimport Model, Point, lay_out_point
+from firthc._core.precision cimport complete, evaluate_here, may_be_rough, spare_error, too_noisy
 from firthc._core.sweep cimport lay_out_sweeper, stopped
 
 cdef enum:
@@ -26,7 +26,6 @@ cdef enum:
     MAX_ROUGH_BACKTRACKS = 3
     MAX_SHRINKS = 6
     SLOW_STEPS_PER_ESTIMATE = 3
-    USUAL_ITERATIONS = 10
     # From this many rows, a fit's last passes take what they can in single precision.
     WORTH_SPARING = 2000
 
@@ -46,11 +45,8 @@ cdef double SLOW_RATIO = 0.4
 cdef double CONCAVITY_MARGIN = 0.25
 # If a move changes a column's information by this factor, what was learnt of the curvature is void.
 cdef double STALE_RATIO = 3
-# Single precision leaves about four digits in I^-1 up to this inflation and this q, and resolves
-# steps down to about a tenth of this many standard errors.
-cdef double ROUGH_INFLATION = 1e3, ROUGH_PEAK = 1e7, ROUGH_STEP = 5e-5
-# In standard errors, what the default tolerance leaves to single precision.
-cdef double SPARE_ERROR = 4e-7
+# Single precision resolves steps down to about a tenth of this many standard errors.
+cdef double ROUGH_STEP = 5e-5
 
 
 cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, bint firth,
@@ -99,93 +95,6 @@ cdef void restart(Solver* solver, const double* curvature) noexcept nogil:
     solver.slow_steps = solver.iterations = 0
     solver.spare_error, solver.has_anchor = 0, False
     solver.last_decrement, solver.has_concave = INFINITY, False
-
-
-cdef bint may_be_rough(const Solver* solver) noexcept nogil:
-    """Whether single precision is likely to serve near the current point."""
-    return (solver.model.data.rough_tiles != NULL and solver.point.inflation < ROUGH_INFLATION
-            and solver.point.peak < ROUGH_PEAK)
-
-
-cdef Status evaluate_here(Solver* solver, bint rough) noexcept nogil:
-    """In single precision if asked, and if that turns out to leave enough digits."""
-    cdef Status status
-    solver.passes += 1
-    solver.has_stepped = False
-    if (not rough or may_be_last(solver)) and is_anchored(solver):
-        return OK
-    if rough and may_be_rough(solver):
-        status = evaluate(&solver.model, &solver.point, &solver.sweeper, True)
-        if status == INTERRUPTED or status == OK and solver.point.inflation < 10 * ROUGH_INFLATION:
-            return status
-    status = evaluate_exactly(solver)
-    if status != OK:
-        solver.point.inflation = INFINITY
-    return status
-
-
-cdef inline bint may_be_last(const Solver* solver) noexcept nogil:
-    """Whether to anchor a pass that could be rough: if that costs no more, and may be enough."""
-    return solver.rough_above and solver.last_decrement < 0.1 and (
-        solver.newton.constraints.count or solver.point.convexity < 0.5)
-
-
-cdef bint is_anchored(Solver* solver) noexcept nogil:
-    """Evaluate from an anchor, if one is near enough to meet the tolerance."""
-    cdef Point* point = &solver.point
-    cdef const Anchor* anchor = &solver.anchor if solver.has_anchor else solver.model.anchor
-    cdef double allowed = solver.spare_error
-    if solver.newton.constraints.count:
-        allowed = SPARE_ERROR * solver.rough_gradients
-    if not (anchor != NULL and may_be_rough(solver) and solver.iterations < USUAL_ITERATIONS
-            and anchored_error(anchor, &solver.model, point, False) < allowed
-            and evaluate_anchored(anchor, &solver.model, point, &solver.sweeper) == OK):
-        return False
-    cdef double error = anchored_error(anchor, &solver.model, point, True)
-    point.blur = error + error * error / FLT_EPSILON
-    return error < allowed
-
-
-cdef Status evaluate_exactly(Solver* solver) noexcept nogil:
-    """In a fit, the point becomes the anchor of the passes that are left."""
-    cdef Point* point = &solver.point
-    cdef bint anchors = solver.spare_error and solver.model.tau and may_be_rough(solver)
-    point.lesser = solver.anchor.lesser if anchors else NULL
-    cdef Status status = evaluate(&solver.model, point, &solver.sweeper, False)
-    solver.has_anchor, point.lesser = anchors and status == OK, NULL
-    if solver.has_anchor:
-        anchor_at_point(&solver.anchor, point, solver.model.size)
-    return status
-
-
-cdef double rough_q_error(const Solver* solver) noexcept nogil:
-    """What rounding I^-1 to single precision costs, as a share of the error to spare. It is a share
-    of the penalty's gradient, which at a maximum is minus the likelihood's.
-    """
-    cdef const Point* point = &solver.point
-    cdef int j, size = solver.model.size
-    cdef double squares = 0.1 * size * point.peak
-    # Where the objective is flat the error would grow, and it must not be what holds a fit up.
-    if not (solver.spare_error and may_be_rough(solver) and point.convexity < 0.5
-            and 0 < solver.iterations < USUAL_ITERATIONS):
-        return INFINITY
-    for j in range(size):
-        squares += dot(point.root + j * size, point.gradient, j + 1) ** 2
-    return FLT_EPSILON * sqrt(squares * point.inflation / size) / solver.spare_error
-
-
-cdef void complete(Solver* solver) noexcept nogil:
-    cdef double error = 0 if solver.point.rough else rough_q_error(solver)
-    # A test or limit needs only a value, in which an error of the gradient is of second order.
-    if solver.rough_gradients and solver.newton.constraints.count and may_be_rough(solver):
-        error = 0
-    # Sums in single precision add about half to the error.
-    add_penalty_gradient(&solver.model, &solver.point, &solver.sweeper, 1.5 * error < 1, error < 1)
-    solver.summit_q = NULL
-    solver.exact = solver.model.tau == 0
-    if solver.point.value > solver.highest_value and not (solver.point.rough or too_noisy(solver)):
-        solver.highest_value = solver.point.value
-        copy(solver.point.coef, solver.model.size, solver.highest)
 
 
 cdef Status go_to(Solver* solver, const double* coef, bint rough=False) noexcept nogil:
@@ -254,6 +163,30 @@ cdef void follow_concave(Solver* solver) noexcept nogil:
     solver.has_concave = True
 
 
+cdef inline double curvature_error(const Solver* solver) noexcept nogil:
+    """As a share of the information, for a mild penalty: twice the last surprise, and a floor for
+    the directions that the move did not probe.
+    """
+    return (2 * solver.surprise
+            + solver.model.tau * solver.point.peak * max(0.01, 0.4 / solver.model.size))
+
+
+cdef bint extrapolate(Solver* solver) noexcept nogil:
+    """After a fit's tiny last step, the curvature gives the penalty's gradient, unswept."""
+    cdef Point* point = &solver.point
+    cdef int size = solver.model.size
+    if not (solver.has_anchor and point.blur and not solver.origin_rough and point.convexity < 0.5
+            and solver.decrement < ROUGH_STEP
+            and solver.decrement * curvature_error(solver) < solver.spare_error / 2):
+        return False
+    add_scaled(-1, point.coef, size, solver.origin)
+    kernels.combine(solver.curvature, size, solver.origin, solver.image)
+    add_scaled(1, solver.image, size, point.penalty_gradient)
+    add_scaled(1, point.penalty_gradient, size, point.gradient)
+    solver.exact = False
+    return True
+
+
 cdef void arrive(Solver* solver) noexcept nogil:
     """Accept the point, and make the curvature agree with the change in the penalty's gradient.
 
@@ -261,6 +194,8 @@ cdef void arrive(Solver* solver) noexcept nogil:
     """
     cdef int j, size = solver.model.size
     cdef double* move = solver.origin
+    if extrapolate(solver):
+        return
     complete(solver)
     if solver.model.tau == 0:
         solver.surprise = 0
@@ -331,8 +266,8 @@ cdef double model_error(const Solver* solver, double length, double reach) noexc
     after the proposed step and a further one whose entries sum to `reach` in size.
 
     The information changes by no larger a share than the linear predictors do, which bounds the
-    third-order term. A mild Firth penalty adds twice the last surprise in its curvature, and a
-    floor for the directions that the move did not probe. A strong one may err by its whole size.
+    third-order term. A mild Firth penalty adds the error in its curvature. A strong one may err by
+    its whole size.
     """
     if solver.point.rough:
         return INFINITY
@@ -341,8 +276,7 @@ cdef double model_error(const Solver* solver, double length, double reach) noexc
         reach += absolute_sum(solver.step, solver.model.size)
         share = reach * max(1.0, solver.model.pseudo_extent) / 3
     elif solver.point.convexity <= 1 - CONCAVITY_MARGIN:
-        share = length * sqrt(peak) / 3 + 2 * solver.surprise
-        share += tau * peak * max(0.01, 0.4 / solver.model.size)
+        share = length * sqrt(peak) / 3 + curvature_error(solver)
     return min(2.0, share) * length * length
 
 
@@ -558,7 +492,7 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature, do
     if solver.rough_above < INFINITY and (solver.model.anchor != NULL or (
             solver.model.tau and not solver.model.precision
             and solver.model.data.n >= WORTH_SPARING)):
-        solver.spare_error = SPARE_ERROR * min(1e6 * tolerance, 1.0)
+        solver.spare_error = spare_error(tolerance)
     cdef Status status = go_near(solver, start, not near and solver.rough_above < INFINITY)
     if status == OK and solver.model.tau and not solver.model.data.tiles and not curvature:
         follow_concave(solver)
@@ -570,9 +504,3 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature, do
         take_last_step(solver)
     solver.spare_error, solver.has_anchor = 0, False
     return IMPRECISE if status == OK and too_noisy(solver) else status
-
-
-cdef bint too_noisy(const Solver* solver, double times=1) noexcept nogil:
-    """Whether the information has lost so many digits that its determinant is in doubt."""
-    return (solver.point.noise > times * (1e-7 + 1e-13 * abs(solver.point.value))
-            and not solver.point.rough)

@@ -1,0 +1,9 @@
+from firthc._core.native cimport Status
+from firthc._core.state cimport Solver
+
+
+cdef double spare_error(double tolerance) noexcept nogil
+cdef bint may_be_rough(const Solver* solver) noexcept nogil
+cdef Status evaluate_here(Solver* solver, bint rough) noexcept nogil
+cdef void complete(Solver* solver) noexcept nogil
+cdef bint too_noisy(const Solver* solver, double times=*) noexcept nogil
