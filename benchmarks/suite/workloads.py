@@ -69,6 +69,7 @@ AWKWARD = (
     "an outlier",
     "heavy tails",
     "ultra-rare dosages",
+    "one or two carriers",
     "skewed exposures",
     "normal exposures",
 )
@@ -84,6 +85,10 @@ def awkward(kind: str, seed: int, variants: int = 200) -> tuple[np.ndarray, ...]
         covariates[:, :2] = rng.standard_t(2, (len(y), 2))
     elif kind == "ultra-rare dosages":
         G = (rng.random(shape) * (rng.random(shape) < 2e-4) + 0.002 * (rng.random(shape) < 0.02)).T
+    elif kind == "one or two carriers":
+        G = np.zeros_like(G)
+        for j, column in enumerate(G.T):
+            column[rng.choice(len(y), 1 + j % 2)] = 1
     else:
         G = (rng.lognormal(0, 2, shape) if kind == "skewed exposures" else rng.normal(size=shape)).T
     return G, y, covariates

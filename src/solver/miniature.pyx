@@ -12,7 +12,7 @@ from firthc._core.native cimport OK, TILE, take
 from firthc._core.newton cimport add_constraint
 from firthc._core.objective cimport firth_model
 from firthc._core.solver cimport begin, go_to, lay_out_solver
-from firthc._core.tiles cimport Rows, dense_rows, read_row
+from firthc._core.tiles cimport Rows, count_entries, dense_rows, read_row
 
 cdef enum:
     # A miniature has at most this share of the rows, and is not made of fewer than these.
@@ -84,13 +84,21 @@ cdef bint factor_bulk(Miniature* small, const Solver* solver, double floor) noex
     return inverse_root(small.bulk, k, small.solver.point.work, small.root)
 
 
-cdef bint has_faint_bulk(const Miniature* small, const Solver* solver) noexcept nogil:
-    """Whether a column's bulk is lost in the rounding of its kept rows, as beside an outlier."""
-    cdef int j, k = solver.model.size
+cdef bint has_faint_bulk(Miniature* small, const Solver* solver, Py_ssize_t count) noexcept nogil:
+    """Whether a column's bulk is lost in the rounding of its `count` kept rows, as beside an
+    outlier. One that has no entry in the bulk is cleared of that rounding.
+    """
+    cdef int j, m, k = solver.model.size
+    cdef Rows kept = dense_rows(small.tiles, count, k, NULL, NULL, NULL)
+    cdef double share, resolved = 3e-6 if solver.point.blur else 1e-7
     for j in range(k):
-        if (1e-14 * solver.point.information[j * k + j] < small.bulk[j * k + j]
-                < 1e-7 * solver.point.information[j * k + j]):
+        share = small.bulk[j * k + j] / solver.point.information[j * k + j]
+        if share > resolved or share < 1e-14 and not solver.point.blur:
+            continue
+        if count_entries(&kept, j) < count_entries(&solver.model.data, j):
             return True
+        for m in range(k):
+            small.bulk[j * k + m] = small.bulk[m * k + j] = 0
     return False
 
 
@@ -107,7 +115,7 @@ cdef bint make_miniature(Miniature* small, Solver* solver, const Moves* moves) n
             rows.tiles and count <= min(small.capacity, rows.n // SHRINKAGE)):
         return False
     count = keep_rows(small, solver, moves)
-    if has_faint_bulk(small, solver) or not factor_bulk(small, solver, 1e-11):
+    if has_faint_bulk(small, solver, count) or not factor_bulk(small, solver, 1e-11):
         return False
 
     # The bulk's information is L L'. Each column of L is a row, whose link is zero at the base.

@@ -14,7 +14,7 @@ from libc.math cimport INFINITY, copysign, exp, log1p, sqrt
 from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels, solve
 from firthc._core.native cimport take
 from firthc._core.objective cimport linear_predictor
-from firthc._core.tiles cimport Rows, read_row
+from firthc._core.tiles cimport Rows, count_entries, read_row
 
 # A row is engaged within this linear predictor of zero, and a move engages it at the second.
 cdef double ENGAGED = 2.5, ENGAGE_AT = 1.5
@@ -132,6 +132,11 @@ cdef inline double variance(const Rows* rows, const double* link, Py_ssize_t i) 
     return (rows.weights[i] if rows.weights else 1) * e / ((1 + e) * (1 + e))
 
 
+cdef inline bint is_large(const Rows* rows) noexcept nogil:
+    """Whether a needless search would cost far more than a look at a column."""
+    return rows.tiles != NULL and rows.n >= 5000
+
+
 cdef void remove_rare_levels(Moves* moves, Solver* solver) noexcept nogil:
     """Take out of each q what a rare level explains, since that offers no choice of rows.
 
@@ -146,25 +151,29 @@ cdef void remove_rare_levels(Moves* moves, Solver* solver) noexcept nogil:
     cdef double* lowest = moves.work + 3 * k
     cdef double* highest = moves.work + 4 * k
     cdef double* largest = moves.directions
+    cdef double* entries = moves.directions + k
     cdef double v, share
     cdef Py_ssize_t i
     for j in range(k):
-        seen[j] = largest[j] = lowest[j] = highest[j] = 0
+        seen[j] = largest[j] = lowest[j] = highest[j] = entries[j] = 0
         least[j] = INFINITY
     for i in moves.listed[:moves.n_listed]:
         if (v := variance(rows, moves.link, i)) > 0:
             read_row(rows, i, x)
             for j in range(k):
                 if x[j]:
-                    seen[j] += v * x[j] * x[j]
+                    seen[j], entries[j] = seen[j] + v * x[j] * x[j], entries[j] + 1
                     least[j], largest[j] = min(least[j], abs(x[j])), max(largest[j], abs(x[j]))
                     share = moves.link[i] if x[j] > 0 else -moves.link[i]
                     lowest[j], highest[j] = min(lowest[j], share), max(highest[j], share)
     cdef bint any_level = False
     for j in range(k):
         share = moves.information[j * k + j]
-        if (seen[j] > share * (1 - 1e-13 * rows.n ** 0.5) and largest[j] <= 2 * least[j]
-                and (lowest[j] == 0 or highest[j] == 0 or highest[j] - lowest[j] < 2 * ENGAGED)):
+        # An anchored I has too few digits to show that the listed rows are all there is.
+        if (seen[j] > 0.99 * share and largest[j] <= 2 * least[j]
+                and (lowest[j] == 0 or highest[j] == 0 or highest[j] - lowest[j] < 2 * ENGAGED)
+                and (entries[j] == count_entries(rows, j) if solver.point.blur or is_large(rows)
+                     else seen[j] > share * (1 - 1e-13 * rows.n ** 0.5))):
             seen[j], any_level = 1 / share, True
         else:
             seen[j] = 0

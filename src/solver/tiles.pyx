@@ -31,6 +31,17 @@ cdef void read_row(const Rows* rows, Py_ssize_t i, double* out) noexcept nogil:
         out[j] = first[j * TILE]
 
 
+cdef Py_ssize_t count_entries(const Rows* rows, int j) noexcept nogil:
+    """Those of a dense design's column that are not zero."""
+    cdef Py_ssize_t tile, i, count = 0
+    cdef const double* column
+    for tile in range((rows.n + TILE - 1) // TILE):
+        column = rows.tiles + (tile * rows.k + j) * TILE
+        for i in range(min(<Py_ssize_t>TILE, rows.n - tile * TILE)):
+            count += column[i] != 0
+    return count
+
+
 cdef const double* padded(const double* values, const Tile* tile, double* space) noexcept nogil:
     """The tile's share of a per-row array, with zeros for the padding. NULL stays NULL."""
     if values == NULL:

@@ -259,3 +259,18 @@ def test_carriers_are_counted_in_the_rows_used(count):
     assert table.n_carriers.tolist() == [2, 2, 4, 1, 0, 3][:count]
     assert table.n_carrier_events.tolist() == [2, 1, 2, 0, 0, 1][:count]
     assert_array_equal(table.status, np.where(table.n_carriers < 2, "too_rare", "ok"))
+
+
+@pytest.mark.parametrize("kind", workloads.AWKWARD)
+@pytest.mark.parametrize("method", ["firth", "flac"])
+def test_awkward_cohorts_equal_fit(kind, method):
+    G, y, covariates = workloads.awkward(kind, 3, variants=5)
+    table = firthc.scan(G, y, covariates, method=method, conf_int=True)
+    assert_equals_fit(table, G, y, covariates, method=method)
+
+
+def test_a_lone_carrier_is_no_reason_to_search():
+    covariates, y = workloads.gaussian(20_000, 10, 0.02, 1)
+    for row in range(5, 8000, 777):
+        result = firthc.fit(np.c_[covariates, np.arange(len(y)) == row], y)
+        assert result._fitted.estimate.surface.top.trials == 0
