@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from conftest import METHODS, simulate
 from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV
@@ -15,6 +16,8 @@ from firthc.sklearn import FirthClassifier
 @pytest.mark.filterwarnings("ignore::firthc.PredictionWarning", "ignore:weights= are frequencies")
 @parametrize_with_checks([FirthClassifier(), FirthClassifier("firth"), FirthClassifier("ridge")])
 def test_scikit_learns_checks(estimator, check):
+    if "sample_weight_equivalence" in str(check) and sklearn.__version__.startswith("1.6."):
+        pytest.skip("this release's check gives its two samples opposite labels")
     check(estimator)
 
 

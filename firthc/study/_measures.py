@@ -120,14 +120,14 @@ def _calibration_slopes(predicted: Floats, truth: Floats) -> Floats:
     """The least-squares slopes of true on predicted probabilities; NaN where those are equal."""
     centred = predicted - predicted[:, :1]
     centred -= centred.mean(axis=1, keepdims=True)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         return centred @ (truth - truth[0]) / np.einsum("ij,ij->i", centred, centred)
 
 
 def _interval_measures(limits: Floats, slopes: Floats, sd: Floats) -> Floats:
     lower, upper = limits[..., 0], limits[..., 1]
     rejects, has_effect = (lower > 0) | (upper < 0), slopes != 0
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         shares = [
             (rejects & which).sum(axis=1) / which.sum() for which in (has_effect, ~has_effect)
         ]

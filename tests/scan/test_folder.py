@@ -69,8 +69,9 @@ def test_it_resumes_after_a_kill(tmp_path):
     np.savez(tmp_path / "data.npz", G=G, Y=Y)
     source = """if 1:
         import os, numpy as np, firthc
-        replace, data = os.replace, np.load("data.npz")
-        os.replace = lambda old, new: os._exit(9) if "0020-" in str(new) else replace(old, new)
+        from pathlib import Path
+        replace, data = Path.replace, np.load("data.npz")
+        Path.replace = lambda old, new: os._exit(9) if "0020-" in str(new) else replace(old, new)
         firthc.scan_to("out", data["G"], data["Y"], block_size=10)
     """
     assert subprocess.run([sys.executable, "-c", source], cwd=tmp_path).returncode == 9

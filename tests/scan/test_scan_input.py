@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -252,6 +253,7 @@ class Deadly:
         return self.values[index]
 
 
+@pytest.mark.skipif(sys.version_info < (3, 11, 5), reason="such a pool hangs as it shuts down")
 def test_a_process_pool_that_loses_a_worker(tmp_path, expected):
     with new_processes() as pool, pytest.warns(firthc.FirthcWarning, match="lost a worker"):
         table = scan(Deadly(tmp_path / "died"), executor=pool, block_size=7)
