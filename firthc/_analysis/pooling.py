@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, stdtr, stdtrit
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp, stdtr, stdtrit
 
 from firthc._base.errors import (
     ConvergenceWarning,
@@ -25,6 +25,7 @@ from firthc._base.typing import Floats
 from firthc._inference.combinations import Inference
 from firthc._inference.fitted import Fitted, frozen
 from firthc._inference.hypotheses import zero_statistics
+from firthc._inference.limits import Profile
 from firthc._inference.refits import refit_each, work_of
 from firthc._result.result import Result
 from firthc._result.summary import Summary, lay_out, reference_notes, tidy
@@ -107,8 +108,7 @@ class Pooled(Stored, Displayed):
                 return np.log(2 * stdtr(self._df, -abs(self.params / self.bse)))
         statistics = np.array([zero_statistics(result._fitted) for result in self.results])
         roots = np.sign(self._each("params")) * np.sqrt(statistics)
-        tail = np.minimum(*(logsumexp(log_ndtr(x), axis=0) for x in (roots, -roots)))
-        return np.minimum(tail + math.log(2 / len(roots)), 0)
+        return np.minimum(_log_tail(roots) + math.log(2), 0)
 
     def conf_int(
         self, alpha: float = 0.05, kind: str | None = None, *, progress: bool | None = None
@@ -134,6 +134,21 @@ class Pooled(Stored, Displayed):
             names = listing(np.array(self.names)[failed])
             warn(f"A CLIP limit is NaN for {names}: a profile was not found.", ConvergenceWarning)
         return limits.copy()
+
+    def profile(self, param: str | int, values: Any = None) -> Profile:
+        """The combined profile at `values`; by default at 61 points across the 99% interval.
+
+        Its statistic is the chi-squared that has CLIP's p-value, and its likelihood is relative.
+        """
+        self._kind("clip")
+        (position,) = self._first.positions([param])
+        if values is None:
+            values = np.linspace(*self.conf_int(0.01, "clip")[position], 61)
+        own = [result.profile(position, values) for result in self.results]
+        roots = np.array([np.sign(x.values - x.estimate) * np.sqrt(x.statistic) for x in own])
+        statistic = ndtri_exp(_log_tail(roots)) ** 2
+        centre = float(self.params[position])
+        return Profile(own[0].name, centre, own[0].values, statistic, -statistic / 2)
 
     def _table(self, alpha: float, kind: str) -> Table:
         log_p = self._log_pvalues(kind)
@@ -212,6 +227,12 @@ def _check_alike(first: Result, other: Result, number: int) -> None:
                 f"Imputations 1 and {number} have different {what}: {fact(first)!r} and "
                 f"{fact(other)!r}."
             )
+
+
+def _log_tail(roots: Floats) -> Floats:
+    """CLIP's smaller tail, from each imputation's signed root of the likelihood-ratio statistic."""
+    tail = np.minimum(*(logsumexp(log_ndtr(x), axis=0) for x in (roots, -roots)))
+    return tail - math.log(len(roots))
 
 
 def _signed_root(fitted: Fitted, position: int, value: float) -> float:

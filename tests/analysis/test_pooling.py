@@ -32,6 +32,13 @@ def test_clip_limits_are_quantiles_of_the_mean_profile(method):
         assert pooled.pvalues[j] == pytest.approx(2 * min(at_zero, 1 - at_zero), rel=1e-4)
 
 
+def test_the_combined_profile_agrees_with_the_limits_and_the_test():
+    pooled = firthc.pool(imputed())
+    at_zero = pooled.profile("EH", [0]).statistic
+    assert_allclose(stats.chi2.sf(at_zero, 1), pooled.pvalues[2], rtol=1e-5)
+    assert_allclose(pooled.profile("NV").statistic[[0, -1]], stats.chi2.isf(0.01, 1), rtol=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["clip", "pvr"])
 def test_identical_imputations_give_the_profile_limits(sex2, kind):
     assert_allclose(firthc.pool([sex2] * 3).conf_int(kind=kind), sex2.conf_int(), atol=1e-5)
