@@ -15,7 +15,8 @@ from firthc._scan.genotypes.cohort import Genotypes
 from firthc._scan.genotypes.source import MISSING
 
 # A block has up to this many exposures and, down to the least number, this many entries.
-MOST_COLUMNS, LEAST_COLUMNS, BLOCK_ENTRIES = 256, 16, 2**23
+# Setting up a block's workspace costs as much as about four models.
+MOST_COLUMNS, LEAST_COLUMNS, BLOCK_ENTRIES = 256, 48, 2**23
 # A chunked array is read a column of chunks at a time, unless that has more bytes than this.
 CHUNK_BYTES = 2**31
 
