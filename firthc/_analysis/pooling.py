@@ -143,7 +143,8 @@ class Pooled(Stored, Displayed):
         self._kind("clip")
         (position,) = self._first.positions([param])
         if values is None:
-            values = np.linspace(*self.conf_int(0.01, "clip")[position], 61)
+            lower, upper = self.conf_int(0.01, "clip")[position]
+            values = np.linspace(lower, upper, 61)
         own = [result.profile(position, values) for result in self.results]
         roots = np.array([np.sign(x.values - x.estimate) * np.sqrt(x.statistic) for x in own])
         statistic = ndtri_exp(_log_tail(roots)) ** 2
