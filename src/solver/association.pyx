@@ -7,7 +7,7 @@ from firthc._core.branches cimport lay_out_peaks
 from firthc._core.carriers cimport is_discrete
 from firthc._core.compressed cimport compress, sharpen
 from firthc._core.exposure cimport (
-    adjust, anchor_at_baseline, drop_missing_rows, fill_rows, has_shifted, is_sparse,
+    add_border, adjust, anchor_at_baseline, drop_missing_rows, fill_rows, has_shifted, is_sparse,
     lay_out_baseline, lay_out_exposure, spread_out,
 )
 from firthc._core.inheritance cimport find_highest
@@ -156,12 +156,8 @@ cdef void guess_curvature(Worker* worker, double bend) noexcept nogil:
     """The baseline's curvature in the covariates and `bend` in the adjusted exposure, turned into
     that in the covariates and the exposure as it is.
     """
-    cdef int j, k = worker.baseline.rows.k
-    cdef double* last = worker.curvature + k * (k + 1)
-    for j in range(k):
-        copy(worker.baseline.curvature + j * k, k, worker.curvature + j * (k + 1))
-        last[j] = dot(worker.baseline.curvature + j * k, worker.exposure.adjustment, k)
-        worker.curvature[j * (k + 1) + k] = last[j]
+    cdef int k = worker.baseline.rows.k
+    cdef double* last = add_border(&worker.exposure, worker.baseline.curvature, k, worker.curvature)
     last[k] = bend + dot(last, worker.exposure.adjustment, k)
 
 

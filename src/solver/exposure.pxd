@@ -59,6 +59,8 @@ cdef void spread_out(Exposure* exposure, Py_ssize_t n) noexcept nogil
 cdef bint drop_missing_rows(Exposure* exposure, const Baseline* baseline) noexcept nogil
 cdef bint has_shifted(Exposure* exposure, const Baseline* baseline, double* coef) noexcept nogil
 cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper) noexcept nogil
+cdef double* add_border(const Exposure* exposure, const double* matrix, int k,
+                        double* out) noexcept nogil
 cdef void anchor_at_baseline(const Exposure* exposure, const Baseline* baseline,
                              Anchor* out) noexcept nogil
 

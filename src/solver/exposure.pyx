@@ -170,17 +170,27 @@ cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper)
     exposure.own_score = score - dot(exposure.adjustment, exposure.score, k)
 
 
+cdef double* add_border(const Exposure* exposure, const double* matrix, int k,
+                        double* out) noexcept nogil:
+    """Extend a matrix of the covariates by the exposure, through its adjustment.
+
+    Returns the last row, whose own last entry is left to the caller.
+    """
+    cdef int j
+    cdef double* last = out + k * (k + 1)
+    for j in range(k):
+        copy(matrix + j * k, k, out + j * (k + 1))
+        last[j] = out[j * (k + 1) + k] = dot(matrix + j * k, exposure.adjustment, k)
+    return last
+
+
 cdef void anchor_at_baseline(const Exposure* exposure, const Baseline* baseline,
                              Anchor* out) noexcept nogil:
     """After `adjust`: for the model that has the exposure as a last column, with no effect."""
-    cdef int j, k = baseline.rows.k
-    cdef double* last = out.information + k * (k + 1)
+    cdef int k = baseline.rows.k
     out.lesser, out.loglik = baseline.lesser, exposure.loglik
     copy(baseline.coef, k, out.coef)
     copy(exposure.score, k, out.score)
     out.coef[k], out.score[k] = 0, exposure.own_score + dot(exposure.adjustment, exposure.score, k)
-    for j in range(k):
-        copy(exposure.information + j * k, k, out.information + j * (k + 1))
-        last[j] = dot(exposure.information + j * k, exposure.adjustment, k)
-        out.information[j * (k + 1) + k] = last[j]
+    cdef double* last = add_border(exposure, exposure.information, k, out.information)
     last[k] = exposure.spread + exposure.explained
