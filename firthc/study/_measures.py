@@ -120,7 +120,7 @@ def _calibration_slopes(predicted: Floats, truth: Floats) -> Floats:
     """The least-squares slopes of true on predicted probabilities; NaN where those are equal."""
     centred = predicted - predicted[:, :1]
     centred -= centred.mean(axis=1, keepdims=True)
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(invalid="ignore"):
         return centred @ (truth - truth[0]) / np.einsum("ij,ij->i", centred, centred)
 
 

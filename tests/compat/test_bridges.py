@@ -10,7 +10,9 @@ from firthc.compat import stargazer
 from firthc.compat.marginaleffects import Model
 
 
-@pytest.mark.parametrize("formula", ["y ~ treated * site + center(age)", "y ~ treated + dose"])
+@pytest.mark.parametrize(
+    "formula", ["y ~ treated * site + center(age)", "y ~ treated + age", "y ~ treated + dose"]
+)
 def test_marginaleffects_agrees_with_wald_margins(patients, formula):
     result = firthc.fit(formula, patients, method="flac", offset="dose")
     theirs = marginaleffects.avg_comparisons(Model(result, patients), variables="treated")
