@@ -40,6 +40,7 @@ class Fit(NamedTuple):
     top: Point
     tau: float
     curvature: Floats
+    remainder: Floats | None = None  # only for exact fits; see Problem.curvatures
     flac_shift: Floats | None = None
 
     @classmethod
@@ -59,7 +60,9 @@ class Fit(NamedTuple):
             surface = Surface.climb(surface.problem, surface.top.coef, thorough)
         if (top := surface.top).status:
             return None
-        found = cls(top, TAU, (surface.summit() if is_start else top).curvature)
+        if not is_start:
+            return cls(top, TAU, top.curvature)
+        found = cls(top, TAU, *surface.problem.curvatures(top))
         if mode != "flac":
             return found
         firth = np.append(top.coef, 0)

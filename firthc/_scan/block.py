@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firthc._base.typing import Floats, Integers
+from firthc._core.repeats import tally_columns
 from firthc._scan.genotypes.source import MISSING
 
 # A dosage lies between 0 and 2, give or take this much rounding.
@@ -40,29 +41,29 @@ class Block:
                 odd = ((values.view(np.uint8) > 2) & (values != int(missing))).any(axis=0)
         else:
             odd = (np.fmin.reduce(values, 0) < -SLACK) | (np.fmax.reduce(values, 0) > 2 + SLACK)
-        for j in np.flatnonzero(odd).tolist():
-            block._examine_column(j, given, rows, codes)
+        if len(columns := np.flatnonzero(odd)):
+            commonest, n_odd = tally_columns(values, columns, rows, missing, -SLACK, 2 + SLACK)
+            block.commonest[columns] = np.where(n_odd, commonest, np.nan)
+            for j in columns[(n_odd == 1) | (n_odd == 2)].tolist():
+                block._look_for_codes(j, given, rows, codes)
         return block
 
-    def _examine_column(
+    def _look_for_codes(
         self, j: int, given: float | None, rows: Integers | None, codes: set[float]
     ) -> None:
+        """In a column that would be dosages but for one or two values."""
         column = self.column(j, rows)
-        distinct, counts = np.unique(column[np.isfinite(column)], return_counts=True)
-        is_odd = (distinct < -SLACK) | (distinct > 2 + SLACK)
-        odd = distinct[is_odd].tolist() if is_odd.sum() <= 2 else None
+        column = column[np.isfinite(column)]
+        odd = np.unique(column[(column < -SLACK) | (column > 2 + SLACK)]).tolist()
         if given is None and odd == [MISSING]:  # allele counts that were converted with their code
             if not self.is_own:
                 self.values, self.is_own = self.values.copy("F"), True
-            self.values[self.values[:, j] == MISSING, j] = np.nan
-        elif odd != []:
-            self.commonest[j] = distinct[counts.argmax()]
-            are_codes = odd and all(x in HIGH_CODES or (x < 0 and x % 1 == 0) for x in odd)
-            is_centred = (
-                odd == [-1] and distinct[-1] <= 1 and counts[0] > CENTRED_SHARE * counts.sum()
-            )
-            if are_codes and not is_centred and (given is None or not math.isnan(given)):
-                codes.update(odd or ())
+            self.values[self.values[:, j] == MISSING, j] = self.commonest[j] = np.nan
+            return
+        are_codes = all(x in HIGH_CODES or (x < 0 and x % 1 == 0) for x in odd)
+        is_centred = odd == [-1] and column.max() <= 1 and np.mean(column == -1) > CENTRED_SHARE
+        if are_codes and not is_centred and (given is None or not math.isnan(given)):
+            codes.update(odd)
 
     def column(self, j: int, rows: Integers | None) -> Floats:
         """With NaN where it is missing."""

@@ -7,7 +7,7 @@ from firthc._core.anchor cimport fill_anchor, lay_out_anchor
 from firthc._core.arrays cimport data_of, doubles, new_matrix, new_vector
 from firthc._core.atlas cimport WIDEST_ATLAS, Atlas, chart, lay_out_atlas, limit_by_atlas
 from firthc._core.branches cimport Peaks
-from firthc._core.curvature cimport begin_curvature
+from firthc._core.curvature cimport begin_curvature, curvature_bands
 from firthc._core.intercept cimport refit_intercept
 from firthc._core.linalg cimport add_scaled, clear, copy
 from firthc._core.native cimport MAX_THREADS, OK, SLACK, TILE, Status, run_tasks, take
@@ -32,6 +32,8 @@ cdef double LONG_SWEEP = 5e8
 cdef int RUGGED_WORK = 30
 # From this many coefficients, the passes that `with_frozen_q` saves outweigh its dearer sweeps.
 cdef int WORTH_FREEZING_Q = 24
+# Each band of the curvature costs about as much as a pass.
+cdef int MOST_BANDS = 24
 
 
 cdef class Point:
@@ -271,6 +273,26 @@ cdef class Problem:
             summit.remainder = new_vector(size * size + SLACK, solver.curvature)[:size * size]
             add_scaled(-1, solver.bound, size * size, data_of(summit.remainder))
         return summit
+
+    def curvatures(self, Point top not None):
+        """That of Firth's penalty, and the share of it that is due to the rows' effect on each
+        other's q. Both are worth their cost only where many similar models will follow.
+        """
+        cdef Solver* solver
+        cdef int size = self.model.size
+        cdef Workspace workspace = self.open_at(&solver, top, 1)
+        cdef const double* coef = doubles(top.evaluated_coef, size)
+        cdef Status status
+        with nogil:
+            solver.rough_above = 0
+            status = go_to(solver, coef, True)
+            if status == OK:
+                estimate_curvature(solver, min(curvature_bands(&self.model), MOST_BANDS))
+                begin_curvature(&solver.model, &solver.point, &solver.sweeper, 1, solver.bound)
+        whole = new_vector(size * size, solver.curvature)
+        own = new_vector(size * size, solver.bound) if status == OK else whole
+        workspace.close()
+        return whole, whole - own
 
     cdef anchor(self, Point summit, Point top, Sweeper* sweeper):
         cdef int size = self.model.size

@@ -1,7 +1,9 @@
-"""Find the repeated rows of a matrix by hashing."""
+"""Find the repeated rows and values of a matrix by hashing."""
 
 cimport numpy as cnp
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.math cimport NAN, isfinite
+from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from firthc._core.arrays cimport doubles
 
@@ -10,6 +12,11 @@ import numpy as np
 cnp.import_array()
 
 cdef uint64_t GOLDEN_RATIO = 0x9E3779B97F4A7C15
+
+ctypedef fused number:
+    int8_t
+    float
+    double
 
 
 cdef inline uint64_t mix(uint64_t state, uint64_t word) noexcept nogil:
@@ -69,3 +76,41 @@ def group_rows(matrix, offset, Py_ssize_t limit):
                     break
             groups[i] = table[state & mask] - 1
     return None if count > limit else (groups_array, firsts_array[:count])
+
+
+def tally_columns(const number[:, :] matrix, const Py_ssize_t[::1] columns,
+                  const Py_ssize_t[::1] rows, double missing, double low, double high):
+    """For each of those columns, in those rows (None for all): its commonest value, or the least if
+    several tie; and how many distinct values lie outside [low, high]. Missing values are left out.
+    """
+    cdef Py_ssize_t n = matrix.shape[0] if rows is None else rows.shape[0]
+    cdef int bits = int(2 * n).bit_length()
+    commonest_array, odd_array = np.empty(len(columns)), np.empty(len(columns), np.intp)
+    cdef double[::1] commonest = commonest_array, distinct = np.empty(n + 1)
+    cdef Py_ssize_t[::1] odd = odd_array
+    # An open-addressed table of places in `distinct`, which begin at 1.
+    cdef int32_t[::1] table = np.empty(1 << bits, np.int32), counts = np.empty(n + 1, np.int32)
+    cdef uint64_t slot = 0, mask = table.shape[0] - 1
+    cdef Py_ssize_t i, j, place, found, outside, most
+    cdef double value, best
+    with nogil:
+        for j in range(columns.shape[0]):
+            memset(&table[0], 0, table.shape[0] * sizeof(int32_t))
+            found, outside, most, best = 0, 0, 0, NAN
+            for i in range(n):
+                value = matrix[i if rows is None else rows[i], columns[j]] + 0.0  # so -0 is 0
+                if value == missing or not isfinite(value):
+                    continue
+                memcpy(&slot, &value, sizeof(double))
+                slot = (slot ^ slot >> 32) * GOLDEN_RATIO >> (64 - bits)
+                while (place := table[slot]) and distinct[place] != value:
+                    slot = (slot + 1) & mask
+                if not place:
+                    place = found = found + 1
+                    table[slot], distinct[place], counts[place] = <int32_t>place, value, 0
+                    outside += (value < low) | (value > high)
+                counts[place] += 1
+                if counts[place] > most or counts[place] == most and value < best:
+                    most, best = counts[place], value
+            commonest[j], odd[j] = best, outside
+    return commonest_array, odd_array

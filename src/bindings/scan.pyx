@@ -4,10 +4,7 @@ cimport numpy as cnp
 from libc.math cimport NAN
 
 from firthc._core.arrays cimport data_of, doubles, new_matrix
-from firthc._core.association cimport (
-    CONSTANT_EXPOSURE, FITTED, MANY_ROWS, NEEDS_OWN_DESIGN, NO_ROWS, ONE_CLASS, SCORE, TOO_RARE,
-    Answer, Mode, Plan, Verdict, Worker, associate, lay_out_worker,
-)
+from firthc._core.association cimport associate
 from firthc._core.branches cimport Peaks
 from firthc._core.carriers cimport (
     FLOAT32, FLOAT64, INT8, Carriers, Column, find_carriers, lay_out_carriers,
@@ -16,8 +13,14 @@ from firthc._core.exposure cimport Baseline as BaselineData, fill_rows, lay_out_
 from firthc._core.linalg cimport copy
 from firthc._core.moves cimport Known
 from firthc._core.native cimport MAX_THREADS, SLACK, run_tasks, take
+from firthc._core.objective cimport fill_rough_q
 from firthc._core.rows cimport Rows
 from firthc._core.sweep cimport Sweeper, interrupted, lay_out_sweeper
+from firthc._core.tiles cimport has_rough_copy
+from firthc._core.worker cimport (
+    CONSTANT_EXPOSURE, FITTED, MANY_ROWS, NEEDS_OWN_DESIGN, NO_ROWS, ONE_CLASS, SCORE, TOO_RARE,
+    Answer, Mode, Plan, Verdict, Worker, lay_out_worker,
+)
 from firthc._core.workspace cimport Workspace
 
 import numpy as np
@@ -30,7 +33,7 @@ VERDICTS = ("ok", "no_rows", "one_class", "constant_exposure", "aliased", "not_c
 FIELDS = ("n", "n_events", "n_carriers", "n_carrier_events", "mean", "beta", "se", "statistic",
           "lower", "upper", "is_score", "verdict")
 
-cdef double KNOWN_Q = 1, BULK_PER_KNOWN = 30
+cdef double SMOOTH_Q = 2, KNOWN_Q = 1, BULK_PER_KNOWN = 30
 
 cdef struct Record:  # in the order of FIELDS
     double n, n_events, n_carriers, n_carrier_events, mean
@@ -65,8 +68,12 @@ cdef class Baseline:
     cdef object held
     cdef readonly Rows rows
 
-    def __init__(self, Rows rows not None, by_row, top, double tau, curvature, flac_shift=None):
-        """`by_row` is from `flat_rows`, and `flac_shift` is as in src/solver/association.pxd."""
+    def __init__(self, Rows rows not None, by_row, top, double tau, curvature, remainder=None,
+                 flac_shift=None):
+        """`by_row` is from `flat_rows`. The last three are as in src/solver/exposure.pxd and
+        worker.pxd, and only exact fits need a `remainder`.
+        """
+        cdef bint is_start = remainder is not None
         cdef Py_ssize_t n = rows.data.n
         cdef int k = rows.data.k
         cdef Sweeper sweeper
@@ -77,22 +84,29 @@ cdef class Baseline:
             lay_out_baseline(&self.data, &self.memory.arena, n, k)
             lay_out_sweeper(&sweeper, &self.memory.arena, n, k, 1)
         self.memory.close()
-        self.rows, self.held = rows, [by_row, flac_shift]
+        self.rows, self.held = rows, [by_row, remainder, flac_shift]
         self.plan.baseline, self.plan.baseline_peak = &self.data, top.peak
         self.plan.relative_curvature = (top.root @ curvature.reshape(k, k) * top.root).sum() / k
+        self.plan.is_smooth = top.peak < SMOOTH_Q and top.rivals is None
         self.plan.flac_shift = doubles(flac_shift, k + 1)
-        if top.peak > KNOWN_Q and n >= MANY_ROWS and tau:
+        if top.peak > KNOWN_Q and n >= MANY_ROWS and is_start:
             self.note_ruggedness(top)
         self.data.rows, self.data.tau = rows.data, tau
+        self.data.remainder = doubles(remainder, k * k)
         self.data.by_row = doubles(by_row, n * k + SLACK)
         copy(doubles(top.evaluated_coef, k), k, self.data.coef)
         copy(doubles(top.information, k * k), k * k, self.data.information)
         copy(doubles(curvature, k * k), k * k, self.data.curvature)
+        cdef const double* root = doubles(top.root, k * k)
         with nogil:
             fill_rows(&self.data, &sweeper)
+            if is_start and rows.data.rough_tiles and has_rough_copy(n, k + 1):
+                fill_rough_q(&rows.data, root, &sweeper, self.data.rough_q)
+            else:
+                self.data.rough_q = NULL
 
     cdef note_ruggedness(self, top):
-        q = self.rows.replace(self.rows.y, None, None).hat(None, top.root)
+        q = self.rows.hat(None, top.root)
         cdef cnp.ndarray large = np.flatnonzero(q > KNOWN_Q)
         cdef Py_ssize_t count = len(large), rivals = 0 if top.rivals is None else len(top.rivals)
         q, link = q[large], self.rows.link(top.coef)[large]

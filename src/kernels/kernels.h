@@ -75,6 +75,14 @@ typedef struct {
     void (*strains)(int rows, const real *q, const real *skew, double usual, real *pull,
                     double *out);
 
+    /* After `logistic_change` has given `gain` and `skew`, for rows that had the variance `before` and
+     * that q, and have the entry g in one more column, whose information is `spread`. Each q is
+     * corrected for its own row's gain. Adds skew q / 2 to `residual`. The tile `out` gets three
+     * columns: skew g^2, variance g, and g times the row's own share in the Hessian of log det I. */
+    void (*penalty_terms)(int rows, const real *before, const real *q, const real *weights,
+                          const real *gain, const real *skew, const real *g, double spread,
+                          real *residual, real *out);
+
     /* Along link + t * change, with pseudo-data of weight `pseudo` and outcome 1/2 beside each row:
      * adds the log-likelihood's slope to sums[0], and minus its second derivative to sums[1]. */
     void (*add_slope)(int rows, const real *link, const real *change, double t, const real *y,

@@ -25,6 +25,8 @@ cdef extern from "kernels.h" nogil:
         double (*total)(int, const double*) noexcept nogil
         double (*extent)(int, const double*) noexcept nogil
         void (*strains)(int, const double*, const double*, double, double*, double*) noexcept nogil
+        void (*penalty_terms)(int, const double*, const double*, const double*, const double*,
+                              const double*, const double*, double, double*, double*) noexcept nogil
         void (*add_slope)(int, const double*, const double*, double, const double*, const double*,
                           const double*, double*) noexcept nogil
         double (*stride)(int, const double*, const double*, double) noexcept nogil

@@ -186,6 +186,22 @@ static void strains(int rows, const real *q, const real *skew, double usual, rea
     out[0] = lane_max(peak), out[1] = lane_max(most), out[2] = lane_sum(sum);
 }
 
+static void penalty_terms(int rows, const real *before, const real *q, const real *weights,
+                          const real *gain, const real *skew, const real *g, double spread,
+                          real *residual, real *out) {
+    const real precision = 1 / spread;
+    for (int i = 0; i < rows; i += LANES) {
+        vec v = (weights ? load(weights + i) : splat(1)) * load(before + i) + load(gain + i);
+        vec own = load(q + i) / (1 + load(gain + i) * load(q + i)), hat = v * own;
+        vec x = load(g + i), square = x * x, tilted = load(skew + i);
+        store(residual + i, load(residual + i) + (real)0.5 * tilted * own);
+        store(out + i, tilted * square);
+        store(out + TILE + i, v * x);
+        store(out + 2 * TILE + i,
+              x * ((1 - 6 * v) * (hat + v * square * precision) - (1 - 4 * v) * hat * hat));
+    }
+}
+
 static void add_slope(int rows, const real *link, const real *change, double t, const real *y,
                       const real *weights, const real *pseudo, double *sums) {
     vec slope = splat(0), bend = splat(0);
@@ -357,4 +373,5 @@ const RowKernels NAMED(rough_, ISA) =
 const RowKernels NAMED(exact_, ISA) =
 #endif
     {predict, logistic, logistic_change, multiply, affine, add_scaled, narrow, widen, total, extent,
-     strains, add_slope, stride, add_score, add_cross, fold, transform, squared_norms};
+     strains, penalty_terms, add_slope, stride, add_score, add_cross, fold, transform,
+     squared_norms};

@@ -1,6 +1,6 @@
 from firthc._core.native cimport Arena, Status
 from firthc._core.objective cimport Anchor, Model, Point
-from firthc._core.sweep cimport Sweeper
+from firthc._core.sweep cimport Sweeper, Totals
 from firthc._core.tiles cimport Rows
 
 
@@ -11,3 +11,5 @@ cdef double anchored_error(const Anchor* anchor, const Model* model, const Point
                            bint is_evaluated) noexcept nogil
 cdef Status evaluate_anchored(const Anchor* anchor, const Model* model, Point* point,
                               Sweeper* sweeper) noexcept nogil
+cdef Status finish_anchored(const Anchor* anchor, const Model* model, const Totals* changes,
+                            Point* point, Sweeper* sweeper) noexcept nogil

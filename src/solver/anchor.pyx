@@ -7,12 +7,12 @@ such a pass meets the default tolerance, at about half the cost of an exact one.
 from libc.float cimport FLT_EPSILON
 from libc.math cimport sqrt
 
-from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels
+from firthc._core.linalg cimport add_scaled, clear, copy, kernels
 from firthc._core.native cimport TILE, take
 from firthc._core.objective cimport (
     LOGLIK, add_totals, add_twins, finish_point, keep_lesser, logistic_tile,
 )
-from firthc._core.sweep cimport NO_MATRIX, SYMMETRIC_MATRIX, Scratch, Totals, sweep
+from firthc._core.sweep cimport NO_MATRIX, SYMMETRIC_MATRIX, Scratch, sweep
 from firthc._core.tiles cimport Tile, add_cross, add_score, padded, tile_times
 
 
@@ -71,11 +71,13 @@ cdef double anchored_error(const Anchor* anchor, const Model* model, const Point
         before = anchor.information[j * k + j]
         now = point.information[j * model.size + j] if point.inflation else before
         squares += (point.coef[j] - anchor.coef[j]) ** 2 * max(before, now)
-        share = max(share, abs(now - before) / now)
+        share += (1 - before / now) ** 2
     cdef double inflation = max(1.0, point.inflation / k)
+    share = sqrt(share)
     # What an error in log det I does to a test grows as the distance shrinks.
-    share /= min(1.0, sqrt(squares / inflation) + 1e-3) if is_evaluated else 1
-    return 0.5 * FLT_EPSILON * (sqrt(squares * inflation) + share * inflation * sqrt(k))
+    if is_evaluated and model.tau:
+        share /= min(1.0, sqrt(squares / inflation) + 1e-3)
+    return 0.5 * FLT_EPSILON * (sqrt(squares * inflation) + share * inflation * min(sqrt(k), 1.5))
 
 
 cdef void change_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
@@ -99,19 +101,27 @@ cdef void change_step(const void* arguments, const Tile* tile, Scratch* scratch)
 cdef Status evaluate_anchored(const Anchor* anchor, const Model* model, Point* point,
                               Sweeper* sweeper) noexcept nogil:
     """As `evaluate`, for a model with a rough copy of its rows, and no prior."""
-    cdef int j, k = model.data.k, size = model.size
+    cdef int k = model.data.k
     cdef double* change = point.gradient
     copy(point.coef, k, change)
     add_scaled(-1, anchor.coef, k, change)
-    point.value = anchor.loglik + dot(anchor.score, change, k)
     cdef Arguments given = Arguments(anchor, model, point, point.work, point.work + k)
     kernels.rough.narrow(k, change, point.work)
     kernels.rough.narrow(k, point.coef, point.work + k)
     cdef Totals* totals = sweep(sweeper, &model.data, change_step, &given, SYMMETRIC_MATRIX, True)
+    return finish_anchored(anchor, model, totals, point, sweeper)
+
+
+cdef Status finish_anchored(const Anchor* anchor, const Model* model, const Totals* changes,
+                            Point* point, Sweeper* sweeper) noexcept nogil:
+    """From a sweep's changes in the score and in I, and in the value beyond the first order."""
+    cdef int j, k = model.data.k, size = model.size
+    point.value = anchor.loglik
     copy(anchor.score, k, point.gradient)
     clear(point.information, size * size)
     for j in range(k):
+        point.value += anchor.score[j] * (point.coef[j] - anchor.coef[j])
         copy(anchor.information + j * k, k, point.information + j * size)
-    point.value += add_totals(totals, k, size, point.gradient, point.information)
+    point.value += add_totals(changes, k, size, point.gradient, point.information)
     point.rough = False
     return finish_point(model, point, sweeper, True)

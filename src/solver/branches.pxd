@@ -27,8 +27,7 @@ cdef struct Explorer:
     int n_hints
     int least_starts        # for `find_higher`, even where the likelihood looks smooth
     double* move
-    double* gap
-    double* image
+    double* work
     int trials              # since it was laid out
 
 

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY
 
-from firthc._core.linalg cimport add_scaled, copy, dot, kernels
+from firthc._core.linalg cimport add_scaled, copy, squared_distance
 from firthc._core.miniature cimport lay_out_miniature, make_miniature
 from firthc._core.moves cimport lay_out_moves, link_all_rows, may_be_rugged, next_move, survey_rows
 from firthc._core.native cimport OK, SINGULAR, Status, take
@@ -57,8 +57,7 @@ cdef void lay_out_explorer(Explorer* explorer, Arena* arena, Py_ssize_t n, int s
     lay_out_miniature(&explorer.miniature, arena, n, size)
     lay_out_peaks(&explorer.seen, arena, size)
     explorer.move = take(arena, size)
-    explorer.gap = take(arena, size)
-    explorer.image = take(arena, size)
+    explorer.work = take(arena, 2 * size)
     explorer.hints = take(arena, MAX_HINTS * size)
     explorer.trials = explorer.n_hints = explorer.least_starts = 0
 
@@ -66,11 +65,7 @@ cdef void lay_out_explorer(Explorer* explorer, Arena* arena, Py_ssize_t n, int s
 cdef double squared_gap(Explorer* explorer, const double* a, const double* b,
                         const double* information, int size) noexcept nogil:
     """In standard errors."""
-    cdef int j
-    for j in range(size):
-        explorer.gap[j] = a[j] - b[j]
-    kernels.combine(information, size, explorer.gap, explorer.image)
-    return dot(explorer.gap, explorer.image, size)
+    return squared_distance(a, b, information, size, explorer.work)
 
 
 cdef bint in_known_basin(Explorer* explorer, const Solver* solver, double shift) noexcept nogil:

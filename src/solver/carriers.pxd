@@ -23,6 +23,7 @@ cdef struct Carriers:
     Py_ssize_t* rows
     double* values
     double scale
+    double mean_size            # of those values, over all the rows where it is not missing
     Py_ssize_t n_missing
     Py_ssize_t* missing
 

@@ -11,11 +11,11 @@ cdef enum:
     VOTERS = 15
 
 # Of the carriers: by kind, which is the rounded dosage or else whether it is not the commonest
-# value; and their sum and range about the usual value.
+# value; and their sum, summed size and largest size about the usual value.
 cdef struct Tally:
     double[3] rows
     double[3] events
-    double usual, total, low, high
+    double usual, total, size, largest
 
 ctypedef fused number:
     int8_t
@@ -85,7 +85,7 @@ cdef void read(const number* data, const Column* column, const double* y, Carrie
     cdef const Py_ssize_t* places = column.places
     cdef double* values = carriers.values
     cdef double value, missing = column.missing_value, commonest = column.commonest
-    cdef double total = 0, low = 0, high = 0
+    cdef double total = 0, size = 0, largest = 0
     cdef double[3] events = [0, 0, 0]
     cdef int kind
     for m in range(unusual_rows(data, column, usual, rows)):
@@ -101,12 +101,12 @@ cdef void read(const number* data, const Column* column, const double* y, Carrie
         ones, twos, value = ones + (kind & 1), twos + (kind >> 1), value - usual
         if y[place]:
             events[kind] += y[place]
-        total, low, high = total + value, min(low, value), max(high, value)
+        total, size, largest = total + value, size + abs(value), max(largest, abs(value))
         rows[count], values[count] = place, value
         count += 1
     carriers.count, carriers.n_missing = count, n_missing
-    tally.usual, tally.total, tally.low, tally.high, tally.events = usual, total, low, high, events
-    tally.rows = [count - ones - twos, ones, twos]
+    tally.usual, tally.total, tally.size, tally.largest = usual, total, size, largest
+    tally.rows, tally.events = [count - ones - twos, ones, twos], events
 
 
 cdef void count_uncommon(Carriers* carriers, Tally* tally, double commonest) noexcept nogil:
@@ -149,8 +149,8 @@ cdef void find_carriers(Carriers* carriers, const Column* column, const double* 
     carriers.n, carriers.n_events = n - carriers.n_missing, max(n_events, 0.0)
     carriers.mean = tally.usual + tally.total / carriers.n
     count_uncommon(carriers, &tally, column.commonest)
-    cdef double scale = unit_scale(max(tally.high, -tally.low))
+    cdef double scale = unit_scale(tally.largest)
     cdef double* values = carriers.values
     for m in range(carriers.count):
         values[m] *= scale
-    carriers.scale = scale
+    carriers.scale, carriers.mean_size = scale, scale * tally.size / carriers.n

@@ -1,17 +1,21 @@
-"""What can be learnt of a model from the rows where its exposure is not zero.
+"""What can be learnt of a model from its *leading* rows: a rare exposure's carriers, or the rows
+where a common one is largest.
 
-For a rare exposure that is nearly everything, at a tiny share of the cost of one sweep. It gives
-the solver a start from which one or two sweeps reach the exact answer.
+That is nearly everything, at a small share of the cost of one sweep.
 """
 
 from libc.math cimport log, sqrt
 
 from firthc._core.carriers cimport Carriers
-from firthc._core.exposure cimport row_of
+from firthc._core.exposure cimport Leading, is_mild, is_sparse, row_of
 from firthc._core.linalg cimport clear, copy, dot, kernels
 from firthc._core.native cimport STRIP, RowKernels
 from firthc._core.sweep cimport NO_MATRIX, Scratch, Totals, sweep
 from firthc._core.tiles cimport Tile
+
+# A common exposure leads where it is this many times its mean size, or more if there are so many
+# events that a standard error still moves the other rows' linear predictors little.
+cdef double LEADING_SIZE = 4
 
 
 cdef struct Arguments:
@@ -23,26 +27,46 @@ cdef inline double event_rate(const Exposure* exposure) noexcept nogil:
     return (exposure.carriers.n_events + 0.5) / (exposure.carriers.n + 1)
 
 
+cdef Leading leading_rows(Exposure* exposure) noexcept nogil:
+    cdef const Carriers* carriers = &exposure.carriers
+    if is_sparse(exposure):
+        return Leading(carriers.count, carriers.rows, carriers.values)
+    cdef Leading found = Leading(0, exposure.largest.rows, exposure.largest.values)
+    if is_mild(exposure):
+        return found
+    cdef double least = max(LEADING_SIZE, 0.5 * sqrt(exposure.information[0])) * carriers.mean_size
+    cdef const double* values = carriers.values
+    cdef Py_ssize_t m, count = 0
+    for m in range(carriers.count):
+        found.rows[count] = m
+        count += abs(values[m]) > least
+    for m in range(count):
+        found.values[m], found.rows[m] = values[found.rows[m]], carriers.rows[found.rows[m]]
+    found.count = count
+    return found
+
+
 cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil:
     """The model of the adjusted exposure alone, with the baseline as offset, in few rows: the
-    carriers, and two weighted rows with the moments and the score of all the others.
+    leading ones, and two weighted rows with the moments and the score of all the others.
     """
-    cdef Py_ssize_t i, m, count = exposure.carriers.count
+    cdef Leading leading = leading_rows(exposure)
+    cdef Py_ssize_t i, m, count = leading.count
     cdef double* y = <double*>out.y
     cdef double* weights = <double*>out.weights
     cdef double* offset = <double*>out.offset
-    # Totals over all rows are known, so the other rows' are those less the carriers'.
+    # Totals over all rows are known, so the other rows' are those less the leading rows'.
     cdef double total = exposure.information[0], first = 0, second = exposure.spread
     cdef double adjusted, v, score = exposure.own_score
-    kernels.dot_rows(count, exposure.carriers.rows, baseline.by_row, baseline.rows.k,
+    kernels.dot_rows(count, leading.rows, baseline.by_row, baseline.rows.k,
                      exposure.adjustment, exposure.adjusted)
     for m in range(count):
-        i, adjusted = exposure.carriers.rows[m], exposure.carriers.values[m] - exposure.adjusted[m]
+        i, adjusted = leading.rows[m], leading.values[m] - exposure.adjusted[m]
         exposure.adjusted[m], v = adjusted, baseline.variance[i]
         y[m], offset[m], weights[m] = baseline.rows.y[i], baseline.link[i], 1
         total, first, second = total - v, first - v * adjusted, second - v * adjusted * adjusted
         score -= adjusted * baseline.residual[i]
-    exposure.rest_score, exposure.rest_spread = score, second
+    exposure.leading, exposure.rest_score, exposure.rest_spread = leading, score, second
     out.n, out.k, total = count + 2, 1, max(total, 1e-12)
     copy(exposure.adjusted, count, out.tiles)
     clear(out.tiles + count, 2 + STRIP)

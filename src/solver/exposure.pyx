@@ -32,6 +32,7 @@ cdef void lay_out_baseline(Baseline* baseline, Arena* arena, Py_ssize_t n, int k
     baseline.rough_variance = <float*>take(arena, n // 2 + TILE)
     baseline.rough_tilt = <float*>take(arena, n // 2 + TILE)
     baseline.lesser = <float*>take(arena, n // 2 + TILE)
+    baseline.rough_q = <float*>take(arena, n // 2 + TILE)
     baseline.information = take(arena, k * k)
     baseline.score = take(arena, k)
     baseline.curvature = take(arena, k * k)
@@ -63,12 +64,15 @@ cdef void lay_out_exposure(Exposure* exposure, Arena* arena, Py_ssize_t n, int k
     """All but its carriers."""
     exposure.values = take(arena, n + TILE)
     exposure.switches = take(arena, n)
+    exposure.largest.rows = <Py_ssize_t*>take(arena, n + 1)
+    exposure.largest.values = take(arena, n + 1)
     exposure.adjusted = take(arena, n)
     exposure.pulls = take(arena, n)
     exposure.information = take(arena, k * k)
     exposure.root = take(arena, k * k)
     exposure.score = take(arena, k)
     exposure.adjustment = take(arena, k)
+    exposure.hessian = take(arena, 2 * k * k)
     exposure.row = take(arena, k)
     exposure.work = take(arena, factor_work_size(k))
 
@@ -114,20 +118,28 @@ cdef bint drop_missing_rows(Exposure* exposure, const Baseline* baseline) noexce
     return True
 
 
+cdef double missing_shift(Exposure* exposure, const Baseline* baseline,
+                          double* move) noexcept nogil:
+    """About how the baseline would move without the missing rows, and the square of that in
+    standard errors. The pull behind it is left in `exposure.row`.
+    """
+    cdef int k = baseline.rows.k
+    copy(exposure.score, k, exposure.row)
+    add_scaled(-1, baseline.score, k, exposure.row)
+    solve(exposure.root, k, exposure.row, exposure.work, move)
+    return dot(exposure.row, move, k)
+
+
 cdef bint has_shifted(Exposure* exposure, const Baseline* baseline, double* coef) noexcept nogil:
     """Whether the missing rows matter to the baseline, with about its `coef` without them."""
     cdef int k = baseline.rows.k
-    cdef double* pull = exposure.row
-    copy(exposure.score, k, pull)
-    add_scaled(-1, baseline.score, k, pull)
-    solve(exposure.root, k, pull, exposure.work, coef)
-    cdef double total = exposure.information[0], squared = dot(pull, coef, k)
+    cdef double total = exposure.information[0], squared = missing_shift(exposure, baseline, coef)
     if not squared < total:
         clear(coef, k)  # too far for one step
     add_scaled(1, baseline.coef, k, coef)
     # By chance, `squared` is about `share` times a chi-squared on k degrees of freedom.
     cdef double share = 1 - total / baseline.information[0]
-    return (abs(pull[0]) > max(MEAN_SHIFT * total, 2.5 * sqrt(abs(share) * total))
+    return (abs(exposure.row[0]) > max(MEAN_SHIFT * total, 2.5 * sqrt(abs(share) * total))
             or squared > max(TYPICAL_SHIFT ** 2 * total, share * (k + 4 * sqrt(2 * k)))
             or squared > CHANCE_SHIFT ** 2 * total)
 
@@ -170,18 +182,17 @@ cdef void adjust(Exposure* exposure, const Baseline* baseline, Sweeper* sweeper)
     exposure.own_score = score - dot(exposure.adjustment, exposure.score, k)
 
 
-cdef double* add_border(const Exposure* exposure, const double* matrix, int k,
-                        double* out) noexcept nogil:
-    """Extend a matrix of the covariates by the exposure, through its adjustment.
-
-    Returns the last row, whose own last entry is left to the caller.
+cdef void add_border(const double* matrix, int k, const double* adjustment, double own,
+                     double* out) noexcept nogil:
+    """Extend a matrix of the covariates by an exposure. Once adjusted, that would have `own` on the
+    diagonal and zeros beside it.
     """
     cdef int j
     cdef double* last = out + k * (k + 1)
     for j in range(k):
         copy(matrix + j * k, k, out + j * (k + 1))
-        last[j] = out[j * (k + 1) + k] = dot(matrix + j * k, exposure.adjustment, k)
-    return last
+        last[j] = out[j * (k + 1) + k] = dot(matrix + j * k, adjustment, k)
+    last[k] = own + dot(last, adjustment, k)
 
 
 cdef void anchor_at_baseline(const Exposure* exposure, const Baseline* baseline,
@@ -192,5 +203,4 @@ cdef void anchor_at_baseline(const Exposure* exposure, const Baseline* baseline,
     copy(baseline.coef, k, out.coef)
     copy(exposure.score, k, out.score)
     out.coef[k], out.score[k] = 0, exposure.own_score + dot(exposure.adjustment, exposure.score, k)
-    cdef double* last = add_border(exposure, exposure.information, k, out.information)
-    last[k] = exposure.spread + exposure.explained
+    add_border(exposure.information, k, exposure.adjustment, exposure.spread, out.information)

@@ -18,6 +18,8 @@ cdef void add_square(const double* matrix, int k, double scale, double* work,
 cdef bint inverse_root(const double* matrix, int k, double* work, double* root) noexcept nogil
 cdef void solve(const double* root, int k, const double* vector, double* work,
                 double* out) noexcept nogil
+cdef double squared_distance(const double* a, const double* b, const double* matrix, int k,
+                             double* work) noexcept nogil
 
 
 cdef inline size_t factor_work_size(size_t k) noexcept nogil:

@@ -144,3 +144,12 @@ cdef void solve(const double* root, int k, const double* vector, double* work,
     for j in range(k):
         work[j] = dot(root + j * k, vector, j + 1)
     kernels.combine(root, k, work, out)
+
+
+cdef double squared_distance(const double* a, const double* b, const double* matrix, int k,
+                             double* work) noexcept nogil:
+    """(a - b)' matrix (a - b). `work` has room for 2k numbers and the SLACK."""
+    copy(a, k, work)
+    add_scaled(-1, b, k, work)
+    kernels.combine(matrix, k, work, work + k)
+    return dot(work, work + k, k)

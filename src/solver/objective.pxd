@@ -79,6 +79,8 @@ cdef void linear_predictor(const Rows* rows, const double* coef, Sweeper* sweepe
                            double* out) noexcept nogil
 cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root, Sweeper* sweeper,
                        double* out) noexcept nogil
+cdef void fill_rough_q(const Rows* rows, const double* root, Sweeper* sweeper,
+                       float* out) noexcept nogil
 cdef void hat_from_q(const Rows* rows, const Point* point, Sweeper* sweeper,
                      double* out) noexcept nogil
 

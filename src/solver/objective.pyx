@@ -311,6 +311,20 @@ cdef void hat_diagonal(const Rows* rows, const double* coef, const double* root,
     sweep(sweeper, rows, hat_step, &given, NO_MATRIX)
 
 
+cdef void rough_q_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Arguments* given = <const Arguments*>arguments
+    squared_norms(tile, given.root, scratch.work, <double*>(<float*>given.q + tile.first))
+
+
+cdef void fill_rough_q(const Rows* rows, const double* root, Sweeper* sweeper,
+                       float* out) noexcept nogil:
+    """q for each row and its padding, from the rows' rough copy."""
+    cdef Arguments given = arguments_at(
+        rows, NULL, norm_operand(rows, root, True, sweeper.operand), NULL)
+    given.q = <double*>out
+    sweep(sweeper, rows, rough_q_step, &given, NO_MATRIX, True)
+
+
 cdef void known_q_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Arguments* given = <const Arguments*>arguments
     cdef double* hat = scratch.factor

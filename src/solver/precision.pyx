@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, sqrt
 from firthc._core.anchor cimport anchor_at_point, anchored_error, evaluate_anchored
 from firthc._core.linalg cimport copy, dot
 from firthc._core.native cimport INTERRUPTED, OK
-from firthc._core.objective cimport Anchor, Point, add_penalty_gradient, evaluate
+from firthc._core.objective cimport Point, add_penalty_gradient, evaluate
 
 cdef enum:
     USUAL_ITERATIONS = 10
@@ -54,20 +54,28 @@ cdef inline bint may_be_last(const Solver* solver) noexcept nogil:
         solver.newton.constraints.count or solver.point.convexity < 0.5)
 
 
+cdef inline double allowed_error(const Solver* solver) noexcept nogil:
+    if solver.newton.constraints.count:
+        return SPARE_ERROR * solver.rough_gradients
+    return solver.spare_error
+
+
+cdef bint is_near_anchor(Solver* solver, const Anchor* anchor) noexcept nogil:
+    """Whether a point that was evaluated from it meets the tolerance."""
+    cdef double error = anchored_error(anchor, &solver.model, &solver.point, True)
+    solver.point.blur = error + error * error / FLT_EPSILON
+    return error < allowed_error(solver)
+
+
 cdef bint is_anchored(Solver* solver) noexcept nogil:
     """Evaluate from an anchor, if one is near enough to meet the tolerance."""
-    cdef Point* point = &solver.point
-    cdef const Anchor* anchor = &solver.anchor if solver.has_anchor else solver.model.anchor
-    cdef double allowed = solver.spare_error
-    if solver.newton.constraints.count:
-        allowed = SPARE_ERROR * solver.rough_gradients
-    if not (anchor != NULL and may_be_rough(solver) and solver.iterations < USUAL_ITERATIONS
-            and anchored_error(anchor, &solver.model, point, False) < allowed
-            and evaluate_anchored(anchor, &solver.model, point, &solver.sweeper) == OK):
-        return False
-    cdef double error = anchored_error(anchor, &solver.model, point, True)
-    point.blur = error + error * error / FLT_EPSILON
-    return error < allowed
+    cdef const Anchor* anchor = solver.model.anchor
+    if solver.has_anchor:
+        anchor = &solver.anchor
+    return (anchor != NULL and may_be_rough(solver) and solver.iterations < USUAL_ITERATIONS
+            and anchored_error(anchor, &solver.model, &solver.point, False) < allowed_error(solver)
+            and evaluate_anchored(anchor, &solver.model, &solver.point, &solver.sweeper) == OK
+            and is_near_anchor(solver, anchor))
 
 
 cdef Status evaluate_exactly(Solver* solver) noexcept nogil:
@@ -88,10 +96,10 @@ cdef double rough_q_error(const Solver* solver) noexcept nogil:
     """
     cdef const Point* point = &solver.point
     cdef int j, size = solver.model.size
-    cdef double squares = 0.1 * size * point.peak
+    cdef double squares = 0.1 * size * (1 if solver.is_firm else point.peak)
     # Where the objective is flat the error would grow, and it must not be what holds a fit up.
-    if not (solver.spare_error and may_be_rough(solver) and point.convexity < 0.5
-            and 0 < solver.iterations < USUAL_ITERATIONS):
+    if not (solver.spare_error and may_be_rough(solver) and solver.iterations < USUAL_ITERATIONS
+            and (solver.is_firm or solver.iterations and point.convexity < 0.5)):
         return INFINITY
     for j in range(size):
         squares += dot(point.root + j * size, point.gradient, j + 1) ** 2

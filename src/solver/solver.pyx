@@ -73,6 +73,7 @@ cdef void lay_out_solver(Solver* solver, Arena* arena, Py_ssize_t n, int size, b
     solver.misfit = take(arena, size)
     solver.point.inflation = solver.point.peak = 0
     solver.rough_gradients, solver.has_stepped, solver.top = False, False, -INFINITY
+    solver.is_firm = False
     solver.passes, solver.certifies, solver.highest_value = 0, True, -INFINITY
 
 

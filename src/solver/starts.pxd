@@ -1,11 +1,16 @@
 from firthc._core.exposure cimport Baseline, Exposure
-from firthc._core.sweep cimport Sweeper
-from firthc._core.tiles cimport Rows
+
+
+cdef struct Twins:
+    const double* hat       # their weights, for each row
+    const double* shift     # FLAC's fit of the covariates less Firth's, and then its indicator
 
 
 cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double beta,
-                           double spread, Sweeper* sweeper, double* out) noexcept nogil
-cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const double* hat,
-                      double beta, double level, double indicator) noexcept nogil
-cdef double second_order_fit(const Exposure* exposure, const Baseline* baseline,
-                             const Rows* adjusted, Sweeper* sweeper) noexcept nogil
+                           double spread, double* out) noexcept nogil
+cdef void adjustment_given(Exposure* exposure, const Baseline* baseline, double beta,
+                           double* out) noexcept nogil
+cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const Twins* twins,
+                      double beta) noexcept nogil
+cdef void flac_given(Exposure* exposure, const Baseline* baseline, const Twins* twins, double beta,
+                     double* out) noexcept nogil

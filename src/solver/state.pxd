@@ -18,6 +18,7 @@ cdef struct Solver:
     Anchor anchor           # its last exact point
     bint has_anchor
     bint certifies          # whether a maximum is proven to be one; true unless switched off
+    bint is_firm            # whether the caller knows that the objective is not flat near the start
 
     const double* summit_q          # these two are a Summit's, while the point is that summit
     const double* summit_remainder

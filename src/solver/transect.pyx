@@ -1,0 +1,89 @@
+"""The maxima of a scanned model, where a few large values of the exposure are what causes several.
+
+Those lie along one line, the adjusted exposure's. So in place of a search from many starts, the
+compressed model is evaluated all along it.
+"""
+
+from libc.math cimport INFINITY, log
+
+from firthc._core.linalg cimport kernels
+from firthc._core.native cimport OK, STRIP
+from firthc._core.objective cimport evaluate
+from firthc._core.tiles cimport Rows
+
+# The exposure lies within [-1, 1], and a row stays engaged while its linear predictor moves by
+# about 3. Stations are the first apart, and further out, the second's share of the way there.
+cdef double LEAST_GAP = 0.5, GROWTH = 0.13
+# The walk ends where nothing further on can come within this of the highest value.
+cdef double DEPTH = 1
+# Beside its highest point, the objective must fall by this times the squared standard errors.
+cdef double LEAST_FALL = 0.1
+
+
+cdef double highest_penalty(const Rows* rows, double tau) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double information = 0
+    for i in range(rows.n):
+        information += rows.weights[i] * rows.tiles[i] * rows.tiles[i] / 4
+    return tau * log(information)
+
+
+cdef double walk_transect(Transect* transect, Solver* solver) noexcept nogil:
+    """In single precision. Returns the highest station.
+
+    The log-likelihood is concave and the penalty is bounded, which says when to stop.
+    """
+    cdef const Rows* rows = &solver.model.data
+    kernels.rough.narrow(rows.n + STRIP, rows.tiles, <double*>rows.rough_tiles)
+    cdef double ceiling = highest_penalty(rows, solver.model.tau)
+    cdef double beta, loglik, before, at_zero = -INFINITY, best = -INFINITY, highest = 0
+    cdef int side, m = 0
+    transect.count, transect.noise = 0, 0
+    for side in range(1, -2, -2):
+        beta, before = min(side, 0) * LEAST_GAP, at_zero
+        while True:
+            solver.point.coef[0] = beta
+            if (m == MOST_STATIONS
+                    or evaluate(&solver.model, &solver.point, &solver.sweeper, True) != OK):
+                return highest
+            transect.beta[m], transect.value[m] = beta, solver.point.value
+            transect.information[m], m = solver.point.information[0], m + 1
+            if solver.point.value > best:
+                best, highest = solver.point.value, beta
+            loglik = solver.point.value - solver.point.penalty
+            if loglik < before and loglik + ceiling < best - DEPTH:
+                break
+            at_zero, before = loglik if beta == 0 else at_zero, loglik
+            beta += side * max(LEAST_GAP, GROWTH * abs(beta))
+    transect.count, transect.noise = m, solver.point.noise + 1e-3
+    return highest
+
+
+cdef double compression_error(const Exposure* exposure, const Baseline* baseline,
+                              double information) noexcept nogil:
+    """About the most by which the compressed model misjudges one maximum beside another.
+
+    It holds the covariates still, whereas they give way to a row by its q in the baseline.
+    """
+    cdef double q = baseline.rows.k / exposure.information[0]
+    cdef Py_ssize_t m
+    for m in range(exposure.leading.count):
+        if exposure.adjusted[m] * exposure.adjusted[m] > information:
+            q = max(q, baseline.rough_q[exposure.leading.rows[m]])
+    return 0.05 + 1.5 * q
+
+
+cdef bint stands_alone(const Transect* transect, const Solver* solver, const Exposure* exposure,
+                       const Baseline* baseline) noexcept nogil:
+    """Whether the solver's maximum of the compressed model is so clearly the highest that the one
+    beside it is the full model's highest too.
+    """
+    cdef double beta = solver.point.coef[0], information = solver.point.information[0], squared, fall
+    cdef double error = compression_error(exposure, baseline, information) + 2 * transect.noise
+    cdef int m
+    for m in range(transect.count):
+        squared = (transect.beta[m] - beta) ** 2 * max(information, transect.information[m])
+        fall = solver.point.value - transect.value[m] + transect.noise
+        if fall < min(error, LEAST_FALL * squared):
+            return False
+    return transect.count > 0 and error < DEPTH
