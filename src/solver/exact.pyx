@@ -25,14 +25,14 @@ from firthc._core.solver cimport begin, fit, go_to, propose
 from firthc._core.starts cimport adjustment_given, covariates_given
 from firthc._core.state cimport Solver
 from firthc._core.tiles cimport Rows
-from firthc._core.transect cimport Transect, stands_alone, walk_transect
+from firthc._core.transect cimport Transect, find_contenders, walk_transect
 from firthc._core.worker cimport (
     FLAC, LAST_STEP, MANY_ROWS, fit_alone, infer, keep_estimate, searched_null, standard_error,
     vouch,
 )
 
-# Anchored values err by about 1e-8, and by 2e-7 with FLAC's twins, which have no anchor.
-cdef double TINY_Z = 0.02, TINY_FLAC_Z = 0.2
+# Anchored values err by about 1e-8, which shows in the root of a statistic below this.
+cdef double TINY_Z = 0.02
 # An exposure whose rows all have a lesser q than this does not make the likelihood rugged.
 cdef double HARMLESS_Q = 2
 # In standard errors: the sketches' maximum must be as near as the first to the true one, to show
@@ -40,12 +40,18 @@ cdef double HARMLESS_Q = 2
 cdef double SMALL_MISFIT = 0.01, SAME_MAXIMUM = 0.3
 
 
-# The fit of the compressed model.
+# A point of the compressed model.
 cdef struct Lone:
     double beta
     double information
     double bend         # its penalty's curvature
-    bint stands_alone   # whether a transect has shown that no other maximum could be higher
+
+
+# Its highest maximum, and then the starts that could lead to a higher one in the full model.
+cdef struct Starts:
+    Lone[3] lone
+    int count
+    bint are_all        # whether a transect has ruled out any others
 
 
 cdef Model full_model(Worker* worker) noexcept nogil:
@@ -71,23 +77,27 @@ cdef Model full_model(Worker* worker) noexcept nogil:
     return model
 
 
-cdef Lone fit_compressed(Worker* worker) noexcept nogil:
+cdef Starts fit_compressed(Worker* worker) noexcept nogil:
     cdef Solver* solver = &worker.search.solver
     cdef Exposure* exposure = &worker.exposure
-    cdef Lone lone = Lone(first_step(exposure), 0, 0, False)
+    cdef Starts starts
     cdef Transect transect
+    cdef int[2] stations
+    cdef int m, count = -1
+    cdef double beta = first_step(exposure), bend = 0
     compress(exposure, worker.baseline, &worker.compressed)
     solver.model = firth_model(worker.compressed, worker.baseline.tau)
-    fit_alone(worker, False, &lone.beta, &lone.bend)
+    fit_alone(worker, False, &beta, &bend)
     if (solver.point.peak > HARMLESS_Q and worker.baseline.rows.n >= MANY_ROWS
             and worker.baseline.rough_q and not is_discrete(&exposure.carriers)):
-        solver.model.data.rough_tiles = worker.rough_adjusted
-        lone.beta = walk_transect(&transect, solver)
-        solver.model.data.rough_tiles = NULL
-        fit_alone(worker, False, &lone.beta, &lone.bend)
-        lone.stands_alone = stands_alone(&transect, solver, exposure, worker.baseline)
-    lone.information = solver.point.information[0]
-    return lone
+        beta = walk_transect(&transect, solver, worker.rough_adjusted)
+        fit_alone(worker, False, &beta, &bend)
+        count = find_contenders(&transect, solver, exposure, worker.baseline, stations)
+    starts.lone[0] = Lone(beta, solver.point.information[0], bend)
+    for m in range(count):
+        starts.lone[m + 1] = Lone(transect.beta[stations[m]], transect.information[stations[m]], 0)
+    starts.count, starts.are_all = max(count, 0) + 1, count >= 0
+    return starts
 
 
 cdef double last_step_allowed(const Plan* plan, const Exposure* exposure,
@@ -129,13 +139,30 @@ cdef inline bint has_smooth_covariates(const Plan* plan, const Worker* worker) n
     return plan.is_smooth and worker.sketch.misfit < SMALL_MISFIT
 
 
-cdef Status go_to_highest(const Plan* plan, Worker* worker, const Lone* lone) noexcept nogil:
-    """Limits need the lower maxima too, so with those the search is always made."""
-    cdef Solver* solver = &worker.search.solver
-    cdef double shift = solver.point.coef[solver.model.size - 1] - lone.beta
-    if (lone.stands_alone and not plan.drop and has_smooth_covariates(plan, worker)
-            and abs(shift) * sqrt(lone.information) < SAME_MAXIMUM):
-        return OK
+cdef Status fit_from_each(const Plan* plan, Worker* worker, const Starts* starts) noexcept nogil:
+    """The solver ends at the highest maximum. The likeliest start goes last, to spare a return."""
+    cdef const Solver* solver = &worker.search.solver
+    cdef double highest = -INFINITY
+    cdef int m, best = 0
+    for m in range(starts.count - 1, -1, -1):
+        if fit_full(plan, worker, &starts.lone[m]) != OK:
+            return STALLED
+        if solver.point.value > highest - plan.tolerance:
+            best, highest = m, solver.point.value
+    return fit_full(plan, worker, &starts.lone[best]) if best else OK
+
+
+cdef bint is_highest(const Plan* plan, const Worker* worker, const Starts* starts) noexcept nogil:
+    """Whether the transect vouches for the solver's maximum, which it must have foreseen."""
+    cdef const Solver* solver = &worker.search.solver
+    cdef const Lone* top = &starts.lone[0]
+    cdef double shift = abs(solver.point.coef[solver.model.size - 1] - top.beta)
+    return starts.are_all and has_smooth_covariates(plan, worker) and (
+        starts.count > 1 or shift * sqrt(top.information) < SAME_MAXIMUM)
+
+
+cdef Status search_on(const Plan* plan, Worker* worker) noexcept nogil:
+    """From the solver's maximum to the highest, with a list of its rivals."""
     if plan.landscape.known.count:
         guess(worker, 0, worker.exposure.spread)
     cdef Status status = find_highest(&plan.landscape, plan.baseline, worker.start, plan.drop,
@@ -143,7 +170,7 @@ cdef Status go_to_highest(const Plan* plan, Worker* worker, const Lone* lone) no
                                       worker.pull)
     # Where ruggedness is not confined to a few rows, what is found can depend on the path.
     if worker.search.own.rugged and (not worker.search.explorer.in_miniature
-                                     or plan.drop and solver.model.data.n < MANY_ROWS):
+                                     or plan.drop and plan.baseline.rows.n < MANY_ROWS):
         return STALLED
     return status
 
@@ -156,7 +183,7 @@ cdef Status refine_tiny_effect(const Plan* plan, Worker* worker) noexcept nogil:
     cdef int place = solver.model.data.k - 1
     cdef double error = solver.point.root[place * (solver.model.size + 1)]
     cdef double shift = missing_shift(&worker.exposure, plan.baseline, worker.pull)
-    cdef double least = TINY_FLAC_Z if plan.mode == FLAC else TINY_Z
+    cdef double least = 0 if plan.mode == FLAC else TINY_Z  # FLAC has `small_drop`
     if abs(solver.point.coef[place]) > (least + FLT_EPSILON * shift / plan.tolerance) * error:
         return OK
     solver.model.anchor = NULL
@@ -203,8 +230,10 @@ cdef double firth_null(const Plan* plan, Worker* worker) noexcept nogil:
 
 cdef Status fit_exact(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
     """Anything but OK leaves the model to the code behind `fit`."""
-    cdef Lone lone = fit_compressed(worker)
-    if (fit_full(plan, worker, &lone) != OK or go_to_highest(plan, worker, &lone) != OK
+    cdef Starts starts = fit_compressed(worker)
+    # Limits need the lower maxima too, so with those the search is always made.
+    if (fit_from_each(plan, worker, &starts) != OK
+            or (plan.drop or not is_highest(plan, worker, &starts)) and search_on(plan, worker) != OK
             or plan.mode == FLAC and fit_flac(plan, worker) != OK
             or refine_tiny_effect(plan, worker) != OK):
         return STALLED

@@ -10,7 +10,7 @@ cdef void covariates_given(Exposure* exposure, const Baseline* baseline, double 
                            double spread, double* out) noexcept nogil
 cdef void adjustment_given(Exposure* exposure, const Baseline* baseline, double beta,
                            double* out) noexcept nogil
-cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const Twins* twins,
-                      double beta) noexcept nogil
 cdef void flac_given(Exposure* exposure, const Baseline* baseline, const Twins* twins, double beta,
+                     double* out) noexcept nogil
+cdef void flac_start(Exposure* exposure, const Baseline* baseline, const Twins* twins, double beta,
                      double* out) noexcept nogil

@@ -92,7 +92,7 @@ cdef inline double flac_level(const Baseline* baseline, const Twins* twins) noex
 
 
 cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const Twins* twins,
-                      double beta) noexcept nogil:
+                      double beta, double indicator) noexcept nogil:
     """About how far FLAC's coefficient lies from Firth's `beta`.
 
     FLAC moves the linear predictors, and the twins' by the indicator too. The step restores the
@@ -101,7 +101,7 @@ cdef double flac_step(const Exposure* exposure, const Baseline* baseline, const 
     cdef int k = baseline.rows.k
     cdef double x, odds, p, twin, hat, score, information, target = 0, step = 0
     cdef double level = flac_level(baseline, twins) * (k + 1) / k
-    cdef double lower = exp(-level), ratio = exp(-level - twins.shift[k])
+    cdef double lower = exp(-level), ratio = exp(-level - indicator)
     cdef Py_ssize_t i, m
     for attempt in range(4 if exposure.leading.count < FEW_ROWS else 1):
         score, information = -exposure.rest_spread * step, exposure.rest_spread
@@ -141,3 +141,13 @@ cdef void flac_given(Exposure* exposure, const Baseline* baseline, const Twins* 
     respond(exposure, baseline, beta, out)
     add_scaled(1, twins.shift, k, out)
     out[k + 1] = twins.shift[k] + pull / (TWIN_VARIANCE * (k + 1))
+
+
+cdef void flac_start(Exposure* exposure, const Baseline* baseline, const Twins* twins, double beta,
+                     double* out) noexcept nogil:
+    """From Firth's `beta`. A rare exposure's coefficient and the indicator depend on each other."""
+    cdef int k = baseline.rows.k
+    out[k + 1] = twins.shift[k]
+    for _ in range(3 if exposure.leading.count < FEW_ROWS / 5 else 1):
+        flac_given(exposure, baseline, twins,
+                   beta + flac_step(exposure, baseline, twins, beta, out[k + 1]), out)

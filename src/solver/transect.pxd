@@ -14,6 +14,6 @@ cdef struct Transect:
     double[MOST_STATIONS] information
 
 
-cdef double walk_transect(Transect* transect, Solver* solver) noexcept nogil
-cdef bint stands_alone(const Transect* transect, const Solver* solver, const Exposure* exposure,
-                       const Baseline* baseline) noexcept nogil
+cdef double walk_transect(Transect* transect, Solver* solver, float* space) noexcept nogil
+cdef int find_contenders(const Transect* transect, const Solver* solver, const Exposure* exposure,
+                         const Baseline* baseline, int* out) noexcept nogil

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, log
 
 from firthc._core.linalg cimport kernels
 from firthc._core.native cimport OK, STRIP
-from firthc._core.objective cimport evaluate
+from firthc._core.objective cimport Model, evaluate
 from firthc._core.tiles cimport Rows
 
 # The exposure lies within [-1, 1], and a row stays engaged while its linear predictor moves by
@@ -28,14 +28,15 @@ cdef double highest_penalty(const Rows* rows, double tau) noexcept nogil:
     return tau * log(information)
 
 
-cdef double walk_transect(Transect* transect, Solver* solver) noexcept nogil:
-    """In single precision. Returns the highest station.
+cdef double walk_transect(Transect* transect, Solver* solver, float* space) noexcept nogil:
+    """In single precision, with `space` for the column. Returns the highest station.
 
     The log-likelihood is concave and the penalty is bounded, which says when to stop.
     """
-    cdef const Rows* rows = &solver.model.data
-    kernels.rough.narrow(rows.n + STRIP, rows.tiles, <double*>rows.rough_tiles)
-    cdef double ceiling = highest_penalty(rows, solver.model.tau)
+    cdef Model model = solver.model
+    kernels.rough.narrow(model.data.n + STRIP, model.data.tiles, <double*>space)
+    model.data.rough_tiles = space
+    cdef double ceiling = highest_penalty(&model.data, model.tau)
     cdef double beta, loglik, before, at_zero = -INFINITY, best = -INFINITY, highest = 0
     cdef int side, m = 0
     transect.count, transect.noise = 0, 0
@@ -43,8 +44,7 @@ cdef double walk_transect(Transect* transect, Solver* solver) noexcept nogil:
         beta, before = min(side, 0) * LEAST_GAP, at_zero
         while True:
             solver.point.coef[0] = beta
-            if (m == MOST_STATIONS
-                    or evaluate(&solver.model, &solver.point, &solver.sweeper, True) != OK):
+            if m == MOST_STATIONS or evaluate(&model, &solver.point, &solver.sweeper, True) != OK:
                 return highest
             transect.beta[m], transect.value[m] = beta, solver.point.value
             transect.information[m], m = solver.point.information[0], m + 1
@@ -73,17 +73,23 @@ cdef double compression_error(const Exposure* exposure, const Baseline* baseline
     return 0.05 + 1.5 * q
 
 
-cdef bint stands_alone(const Transect* transect, const Solver* solver, const Exposure* exposure,
-                       const Baseline* baseline) noexcept nogil:
-    """Whether the solver's maximum of the compressed model is so clearly the highest that the one
-    beside it is the full model's highest too.
+cdef int find_contenders(const Transect* transect, const Solver* solver, const Exposure* exposure,
+                         const Baseline* baseline, int* out) noexcept nogil:
+    """Beside the solver's maximum of the compressed model, where the full model's could be higher.
+
+    On each side, that is the furthest station that is not clearly lower. Returns how many there are,
+    or -1 if the transect cannot tell.
     """
-    cdef double beta = solver.point.coef[0], information = solver.point.information[0], squared, fall
+    cdef double beta = solver.point.coef[0], information = solver.point.information[0]
     cdef double error = compression_error(exposure, baseline, information) + 2 * transect.noise
-    cdef int m
+    cdef double gap, squared, fall
+    cdef double[2] furthest = [0, 0]
+    cdef int m, side
     for m in range(transect.count):
-        squared = (transect.beta[m] - beta) ** 2 * max(information, transect.information[m])
-        fall = solver.point.value - transect.value[m] + transect.noise
-        if fall < min(error, LEAST_FALL * squared):
-            return False
-    return transect.count > 0 and error < DEPTH
+        gap, fall = transect.beta[m] - beta, solver.point.value - transect.value[m] + transect.noise
+        side, squared = gap > 0, gap * gap * max(information, transect.information[m])
+        if fall < min(error, LEAST_FALL * squared) and abs(gap) > furthest[side]:
+            out[side], furthest[side] = m, abs(gap)
+    if furthest[1] and not furthest[0]:
+        out[0] = out[1]
+    return (furthest[0] > 0) + (furthest[1] > 0) if transect.count and error < DEPTH else -1
