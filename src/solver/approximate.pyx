@@ -2,7 +2,7 @@
 
 from libc.math cimport log, sqrt
 
-from firthc._core.compressed cimport compress, sharpen
+from firthc._core.compressed cimport choose_leading, compress, sharpen
 from firthc._core.exposure cimport (
     Baseline, Exposure, first_step, is_mild, is_sparse, spread_out,
 )
@@ -65,6 +65,7 @@ cdef void fit_roughly(Worker* worker, double* beta, double* bend) noexcept nogil
     cdef Solver* solver = &worker.search.solver
     cdef Exposure* exposure = &worker.exposure
     if is_sparse(exposure):
+        choose_leading(exposure)
         compress(exposure, worker.baseline, &worker.compressed)
         solver.model = firth_model(worker.compressed, worker.baseline.tau)
     else:

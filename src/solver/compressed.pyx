@@ -7,8 +7,8 @@ That is nearly everything, at a small share of the cost of one sweep.
 from libc.math cimport log, sqrt
 
 from firthc._core.carriers cimport Carriers
-from firthc._core.exposure cimport Leading, is_mild, is_sparse, row_of
-from firthc._core.linalg cimport clear, copy, dot, kernels
+from firthc._core.exposure cimport is_mild, is_sparse, row_of
+from firthc._core.linalg cimport clear, copy, dot, kernels, solve
 from firthc._core.native cimport STRIP, RowKernels
 from firthc._core.sweep cimport NO_MATRIX, Scratch, Totals, sweep
 from firthc._core.tiles cimport Tile
@@ -16,6 +16,14 @@ from firthc._core.tiles cimport Tile
 # A common exposure leads where it is this many times its mean size, or more if there are so many
 # events that a standard error still moves the other rows' linear predictors little.
 cdef double LEADING_SIZE = 4
+# So small a share of the rows moves the covariates little.
+cdef double FEW = 0.04
+
+
+# The column x = g - Z adjustment, with the sums of variance x, variance x^2 and residual x.
+cdef struct Direction:
+    const double* adjustment
+    double first, second, score
 
 
 cdef struct Arguments:
@@ -27,14 +35,10 @@ cdef inline double event_rate(const Exposure* exposure) noexcept nogil:
     return (exposure.carriers.n_events + 0.5) / (exposure.carriers.n + 1)
 
 
-cdef Leading leading_rows(Exposure* exposure) noexcept nogil:
+cdef Leading largest_rows(Exposure* exposure) noexcept nogil:
     cdef const Carriers* carriers = &exposure.carriers
-    if is_sparse(exposure):
-        return Leading(carriers.count, carriers.rows, carriers.values)
-    cdef Leading found = Leading(0, exposure.largest.rows, exposure.largest.values)
-    if is_mild(exposure):
-        return found
     cdef double least = max(LEADING_SIZE, 0.5 * sqrt(exposure.information[0])) * carriers.mean_size
+    cdef Leading found = Leading(0, exposure.largest.rows, exposure.largest.values, least)
     cdef const double* values = carriers.values
     cdef Py_ssize_t m, count = 0
     for m in range(carriers.count):
@@ -46,27 +50,68 @@ cdef Leading leading_rows(Exposure* exposure) noexcept nogil:
     return found
 
 
+cdef void choose_leading(Exposure* exposure) noexcept nogil:
+    cdef const Carriers* carriers = &exposure.carriers
+    if is_sparse(exposure):
+        exposure.leading = Leading(carriers.count, carriers.rows, carriers.values, 0)
+    elif is_mild(exposure):
+        exposure.leading = Leading(0, NULL, NULL, 1)
+    else:
+        exposure.leading = largest_rows(exposure)
+
+
 cdef void compress(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil:
     """The model of the adjusted exposure alone, with the baseline as offset, in few rows: the
     leading ones, and two weighted rows with the moments and the score of all the others.
     """
-    cdef Leading leading = leading_rows(exposure)
+    cdef Direction direction = Direction(exposure.adjustment, 0, exposure.spread,
+                                         exposure.own_score)
+    compress_along(exposure, baseline, exposure.leading, direction, out)
+
+
+cdef Leading compress_far(Exposure* exposure, const Baseline* baseline, Rows* out) noexcept nogil:
+    """As `compress`, for coefficients that release the largest rows, which it keeps and returns.
+
+    Those then no longer hold the covariates, so they have no part in the adjustment.
+    """
+    cdef Leading leading = exposure.leading
+    if not leading.count or is_sparse(exposure) and leading.count > FEW * exposure.carriers.n:
+        leading = largest_rows(exposure)
+    cdef int k = baseline.rows.k
+    cdef double* cross = exposure.row
+    cdef double* adjustment = exposure.hessian
+    cdef Py_ssize_t m
+    for m in range(leading.count):
+        exposure.pulls[m] = baseline.variance[leading.rows[m]] * leading.values[m]
+    kernels.sum_rows(leading.count, leading.rows, exposure.pulls, baseline.by_row, k, cross)
+    solve(exposure.root, k, cross, exposure.work, adjustment)
+    cdef Direction direction = Direction(adjustment, cross[0],
+                                         exposure.spread + dot(cross, adjustment, k),
+                                         exposure.own_score + dot(exposure.score, adjustment, k))
+    for m in range(k):
+        adjustment[m] = exposure.adjustment[m] - adjustment[m]
+    compress_along(exposure, baseline, leading, direction, out)
+    return leading
+
+
+cdef void compress_along(Exposure* exposure, const Baseline* baseline, Leading leading,
+                         Direction direction, Rows* out) noexcept nogil:
     cdef Py_ssize_t i, m, count = leading.count
     cdef double* y = <double*>out.y
     cdef double* weights = <double*>out.weights
     cdef double* offset = <double*>out.offset
     # Totals over all rows are known, so the other rows' are those less the leading rows'.
-    cdef double total = exposure.information[0], first = 0, second = exposure.spread
-    cdef double adjusted, v, score = exposure.own_score
+    cdef double total = exposure.information[0], first = direction.first, second = direction.second
+    cdef double adjusted, v, score = direction.score
     kernels.dot_rows(count, leading.rows, baseline.by_row, baseline.rows.k,
-                     exposure.adjustment, exposure.adjusted)
+                     direction.adjustment, exposure.adjusted)
     for m in range(count):
         i, adjusted = leading.rows[m], leading.values[m] - exposure.adjusted[m]
         exposure.adjusted[m], v = adjusted, baseline.variance[i]
         y[m], offset[m], weights[m] = baseline.rows.y[i], baseline.link[i], 1
         total, first, second = total - v, first - v * adjusted, second - v * adjusted * adjusted
         score -= adjusted * baseline.residual[i]
-    exposure.leading, exposure.rest_score, exposure.rest_spread = leading, score, second
+    exposure.rest_score, exposure.rest_spread = score, second
     out.n, out.k, total = count + 2, 1, max(total, 1e-12)
     copy(exposure.adjusted, count, out.tiles)
     clear(out.tiles + count, 2 + STRIP)

@@ -8,9 +8,9 @@ from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, NAN, isnan, sqrt
 
 from firthc._core.carriers cimport is_discrete
-from firthc._core.compressed cimport compress
+from firthc._core.compressed cimport choose_leading, compress, compress_far
 from firthc._core.exposure cimport (
-    Exposure, add_border, anchor_at_baseline, first_step, missing_shift, spread_out,
+    Exposure, Leading, add_border, anchor_at_baseline, first_step, missing_shift, spread_out,
 )
 from firthc._core.flac cimport fit_flac, flac_error, flac_null
 from firthc._core.inheritance cimport find_highest
@@ -77,27 +77,38 @@ cdef Model full_model(Worker* worker) noexcept nogil:
     return model
 
 
-cdef Starts fit_compressed(Worker* worker) noexcept nogil:
+cdef Lone fit_compressed(Worker* worker, double beta) noexcept nogil:
     cdef Solver* solver = &worker.search.solver
-    cdef Exposure* exposure = &worker.exposure
-    cdef Starts starts
-    cdef Transect transect
-    cdef int[2] stations
-    cdef int m, count = -1
-    cdef double beta = first_step(exposure), bend = 0
-    compress(exposure, worker.baseline, &worker.compressed)
+    cdef double bend = 0
+    compress(&worker.exposure, worker.baseline, &worker.compressed)
     solver.model = firth_model(worker.compressed, worker.baseline.tau)
     fit_alone(worker, False, &beta, &bend)
-    if (solver.point.peak > HARMLESS_Q and worker.baseline.rows.n >= MANY_ROWS
+    return Lone(beta, solver.point.information[0], bend)
+
+
+cdef void find_starts(Worker* worker, Starts* starts) noexcept nogil:
+    cdef Solver* solver = &worker.search.solver
+    cdef Exposure* exposure = &worker.exposure
+    choose_leading(exposure)
+    starts.lone[0], starts.count = fit_compressed(worker, first_step(exposure)), 1
+    starts.are_all = False
+    if not (solver.point.peak > HARMLESS_Q and worker.baseline.rows.n >= MANY_ROWS
             and worker.baseline.rough_q and not is_discrete(&exposure.carriers)):
-        beta = walk_transect(&transect, solver, worker.rough_adjusted)
-        fit_alone(worker, False, &beta, &bend)
-        count = find_contenders(&transect, solver, exposure, worker.baseline, stations)
-    starts.lone[0] = Lone(beta, solver.point.information[0], bend)
+        return
+    cdef Leading kept = compress_far(exposure, worker.baseline, &worker.compressed)
+    solver.model = firth_model(worker.compressed, worker.baseline.tau)
+    cdef Transect transect
+    cdef double bend = 0, beta = walk_transect(&transect, solver, worker.rough_adjusted)
+    fit_alone(worker, False, &beta, &bend)
+    cdef int[2] stations
+    cdef int m, count = find_contenders(&transect, solver, exposure, worker.baseline, kept, stations)
     for m in range(count):
         starts.lone[m + 1] = Lone(transect.beta[stations[m]], transect.information[stations[m]], 0)
     starts.count, starts.are_all = max(count, 0) + 1, count >= 0
-    return starts
+    if abs(beta - starts.lone[0].beta) * sqrt(
+            max(starts.lone[0].information, solver.point.information[0])) > SAME_MAXIMUM / 3:
+        starts.lone[0] = Lone(beta, solver.point.information[0], bend)
+    compress(exposure, worker.baseline, &worker.compressed)
 
 
 cdef double last_step_allowed(const Plan* plan, const Exposure* exposure,
@@ -230,7 +241,8 @@ cdef double firth_null(const Plan* plan, Worker* worker) noexcept nogil:
 
 cdef Status fit_exact(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
     """Anything but OK leaves the model to the code behind `fit`."""
-    cdef Starts starts = fit_compressed(worker)
+    cdef Starts starts
+    find_starts(worker, &starts)
     # Limits need the lower maxima too, so with those the search is always made.
     if (fit_from_each(plan, worker, &starts) != OK
             or (plan.drop or not is_highest(plan, worker, &starts)) and search_on(plan, worker) != OK

@@ -31,12 +31,13 @@ cdef struct Leading:
     Py_ssize_t count
     Py_ssize_t* rows
     double* values
+    double rest_size            # no other row's value is larger
 
 
 # One exposure g, and what its carriers tell about it.
 cdef struct Exposure:
     Carriers carriers
-    Leading leading             # the rows that `compress` has kept
+    Leading leading             # the rows that `compress` keeps
     Leading largest             # room for those, if they are not all the carriers
     double* values              # in every row, after `spread_out`; zero where it is missing
     double* weights             # likewise: zero where it is missing, and NULL if it never is

@@ -1,4 +1,4 @@
-from firthc._core.exposure cimport Baseline, Exposure
+from firthc._core.exposure cimport Baseline, Exposure, Leading
 from firthc._core.state cimport Solver
 
 cdef enum:
@@ -16,4 +16,4 @@ cdef struct Transect:
 
 cdef double walk_transect(Transect* transect, Solver* solver, float* space) noexcept nogil
 cdef int find_contenders(const Transect* transect, const Solver* solver, const Exposure* exposure,
-                         const Baseline* baseline, int* out) noexcept nogil
+                         const Baseline* baseline, Leading kept, int* out) noexcept nogil

@@ -59,36 +59,45 @@ cdef double walk_transect(Transect* transect, Solver* solver, float* space) noex
     return highest
 
 
-cdef double compression_error(const Exposure* exposure, const Baseline* baseline,
-                              double information) noexcept nogil:
+cdef double compression_error(const Exposure* exposure, const Baseline* baseline, Leading kept,
+                              double information, double gain) noexcept nogil:
     """About the most by which the compressed model misjudges one maximum beside another.
 
-    It holds the covariates still, whereas they give way to a row by its q in the baseline.
+    It holds the covariates still. They would give way to one row by its q in the baseline, and to
+    all the `kept` rows by those rows' share of the variance, times what the effect has gained.
     """
-    cdef double q = baseline.rows.k / exposure.information[0]
+    cdef double q = baseline.rows.k / exposure.information[0], variance = 0
     cdef Py_ssize_t m
-    for m in range(exposure.leading.count):
+    for m in range(kept.count):
+        variance += baseline.variance[kept.rows[m]]
         if exposure.adjusted[m] * exposure.adjusted[m] > information:
-            q = max(q, baseline.rough_q[exposure.leading.rows[m]])
-    return 0.05 + 1.5 * q
+            q = max(q, baseline.rough_q[kept.rows[m]])
+    return 0.05 + 1.5 * q + variance / exposure.information[0] * (1 + gain)
+
+
+cdef inline double rest_error(const Exposure* exposure, Leading kept, double beta) noexcept nogil:
+    """The other rows' third derivative is not known."""
+    return 0.5 * exposure.rest_spread * beta * beta * min(abs(beta) * kept.rest_size / 3, 1.0)
 
 
 cdef int find_contenders(const Transect* transect, const Solver* solver, const Exposure* exposure,
-                         const Baseline* baseline, int* out) noexcept nogil:
+                         const Baseline* baseline, Leading kept, int* out) noexcept nogil:
     """Beside the solver's maximum of the compressed model, where the full model's could be higher.
 
     On each side, that is the furthest station that is not clearly lower. Returns how many there are,
     or -1 if the transect cannot tell.
     """
     cdef double beta = solver.point.coef[0], information = solver.point.information[0]
-    cdef double error = compression_error(exposure, baseline, information) + 2 * transect.noise
-    cdef double gap, squared, fall
+    cdef double error = 2 * transect.noise + compression_error(
+        exposure, baseline, kept, information, solver.point.value - transect.value[0])
+    cdef double gap, squared, fall, doubt
     cdef double[2] furthest = [0, 0]
     cdef int m, side
     for m in range(transect.count):
         gap, fall = transect.beta[m] - beta, solver.point.value - transect.value[m] + transect.noise
         side, squared = gap > 0, gap * gap * max(information, transect.information[m])
-        if fall < min(error, LEAST_FALL * squared) and abs(gap) > furthest[side]:
+        doubt = error + rest_error(exposure, kept, max(abs(beta), abs(transect.beta[m])))
+        if fall < min(doubt, LEAST_FALL * squared) and abs(gap) > furthest[side]:
             out[side], furthest[side] = m, abs(gap)
     if furthest[1] and not furthest[0]:
         out[0] = out[1]
