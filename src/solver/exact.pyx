@@ -13,7 +13,7 @@ from firthc._core.exposure cimport (
     Exposure, Leading, add_border, anchor_at_baseline, first_step, missing_shift, spread_out,
 )
 from firthc._core.flac cimport fit_flac, flac_error, flac_null
-from firthc._core.inheritance cimport find_highest
+from firthc._core.inheritance cimport find_highest, highest_null
 from firthc._core.linalg cimport copy, dot, kernels
 from firthc._core.native cimport OK, STALLED, TILE
 from firthc._core.newton cimport add_constraint
@@ -135,9 +135,9 @@ cdef Status fit_full(const Plan* plan, Worker* worker, const Lone* lone) noexcep
                                     / (lone.information + max(lone.bend, 0.0)))
     solver.model = full_model(worker)
     guess(worker, beta, lone.information)
-    adjustment_given(exposure, worker.baseline, beta, worker.pull)
+    adjustment_given(exposure, worker.baseline, beta, worker.work)
     if (open_sketch(&worker.sketch, exposure, worker.baseline, &solver.sweeper)
-            and approach(&worker.sketch, solver, worker.start, worker.pull, lone.information)):
+            and approach(&worker.sketch, solver, worker.start, worker.work, lone.information)):
         return finish_fit(&worker.sketch, solver, worker.start, plan.tolerance)
     add_border(worker.baseline.curvature, worker.baseline.rows.k, exposure.adjustment,
                lone.bend + plan.relative_curvature * lone.information, solver.curvature)
@@ -176,9 +176,8 @@ cdef Status search_on(const Plan* plan, Worker* worker) noexcept nogil:
     """From the solver's maximum to the highest, with a list of its rivals."""
     if plan.landscape.known.count:
         guess(worker, 0, worker.exposure.spread)
-    cdef Status status = find_highest(&plan.landscape, plan.baseline, worker.start, plan.drop,
-                                      plan.tolerance, &worker.search, &worker.landscape,
-                                      worker.pull)
+    cdef Status status = find_highest(&worker.heir, &plan.landscape, plan.baseline, worker.start,
+                                      plan.drop, plan.tolerance, &worker.search, &worker.landscape)
     # Where ruggedness is not confined to a few rows, what is found can depend on the path.
     if worker.search.own.rugged and (not worker.search.explorer.in_miniature
                                      or plan.drop and plan.baseline.rows.n < MANY_ROWS):
@@ -193,7 +192,7 @@ cdef Status refine_tiny_effect(const Plan* plan, Worker* worker) noexcept nogil:
     cdef Solver* solver = &worker.search.solver
     cdef int place = solver.model.data.k - 1
     cdef double error = solver.point.root[place * (solver.model.size + 1)]
-    cdef double shift = missing_shift(&worker.exposure, plan.baseline, worker.pull)
+    cdef double shift = missing_shift(&worker.exposure, plan.baseline, worker.work)
     cdef double least = 0 if plan.mode == FLAC else TINY_Z  # FLAC has `small_drop`
     if abs(solver.point.coef[place]) > (least + FLT_EPSILON * shift / plan.tolerance) * error:
         return OK
@@ -215,7 +214,7 @@ cdef double firth_null(const Plan* plan, Worker* worker) noexcept nogil:
     """The highest value with the exposure's coefficient at zero, or NaN."""
     cdef Solver* solver = &worker.search.solver
     cdef const Summit* top = &worker.landscape.top
-    cdef double highest, zero = 0
+    cdef double highest = NAN, zero = 0
     cdef bint inherits = worker.search.explorer.moves.known and not worker.landscape.rivals.count
     cdef bint is_near = inherits or has_smooth_covariates(plan, worker)
     # Otherwise a start near the baseline could lie on another branch than the estimate.
@@ -228,15 +227,19 @@ cdef double firth_null(const Plan* plan, Worker* worker) noexcept nogil:
     add_constraint(&solver.newton, worker.contrast, 0, top.information)
     solver.rough_above, solver.rough_gradients = INFINITY, True
     solver.surprise = min(1.0, plan.baseline_peak)  # only the covariates are free
-    if is_near and not isnan(highest := sketched_null(&worker.sketch, solver, worker.start,
-                                                      top.value, plan.tolerance)):
+    if is_near:
+        highest = sketched_null(&worker.sketch, solver, worker.start, top.value, plan.tolerance)
+    if isnan(highest):
+        if not (go_to(solver, worker.start) == OK and propose(solver)
+                and finish_test(solver, top.value, plan.tolerance) == OK
+                and raise_test(&worker.search, &worker.landscape, worker.contrast, &zero, 1,
+                               plan.tolerance, OK, &highest) == OK):
+            return NAN
+        copy(worker.search.best, solver.model.size, worker.start)
+    if not inherits:
         return highest
-    if (go_to(solver, worker.start) == OK and propose(solver)
-            and finish_test(solver, top.value, plan.tolerance) == OK
-            and raise_test(&worker.search, &worker.landscape, worker.contrast, &zero, 1,
-                           plan.tolerance, OK, &highest) == OK):
-        return highest
-    return NAN
+    return highest_null(&worker.heir, &plan.landscape, solver, worker.start, highest, top.value,
+                        plan.tolerance)
 
 
 cdef Status fit_exact(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:

@@ -79,5 +79,5 @@ cdef double flac_null(const Plan* plan, Worker* worker) noexcept nogil:
             and finish_test(solver, top.value, plan.tolerance) == OK):
         return searched_null(plan, worker)
     if solver.point.blur and top.value - solver.point.value < SMALL_Z ** 2 / 2:
-        return top.value - small_drop(solver, top, worker.pull)
+        return top.value - small_drop(solver, top, worker.work)
     return solver.point.value

@@ -1,5 +1,5 @@
 from firthc._core.exposure cimport Baseline, Exposure
-from firthc._core.inheritance cimport Inheritance
+from firthc._core.inheritance cimport Heir, Inheritance
 from firthc._core.native cimport Arena, Status
 from firthc._core.objective cimport Anchor
 from firthc._core.search cimport Landscape, Search
@@ -55,6 +55,7 @@ cdef struct Plan:
 cdef struct Worker:
     Search search
     Landscape landscape
+    Heir heir
     Exposure exposure
     const Baseline* baseline    # the plan's, or `refitted`
     Baseline refitted           # without the rows where the exposure is missing
@@ -66,7 +67,7 @@ cdef struct Worker:
     Anchor anchor               # of the model in hand, at the baseline
     Sketch sketch
     double* twins
-    double* pull
+    double* work                # room for twice the coefficients
     double* start
     double* contrast
 

@@ -6,6 +6,7 @@ from firthc._core.anchor cimport lay_out_anchor
 from firthc._core.branches cimport lay_out_peaks
 from firthc._core.carriers cimport is_discrete
 from firthc._core.exposure cimport lay_out_baseline, lay_out_exposure
+from firthc._core.inheritance cimport lay_out_heir
 from firthc._core.linalg cimport clear, dot
 from firthc._core.moves cimport may_be_rugged
 from firthc._core.native cimport OK, STALLED, TILE, take
@@ -26,6 +27,7 @@ cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcep
     lay_out_search(&worker.search, arena, n + 2, size, True, 1)
     lay_out_summit(&worker.landscape.top, arena, size)
     lay_out_peaks(&worker.landscape.rivals, arena, size)
+    lay_out_heir(&worker.heir, arena, &plan.landscape, n, size)
     lay_out_exposure(&worker.exposure, arena, n, k)
     lay_out_baseline(&worker.refitted, arena, n, k)
     worker.compressed.rough_tiles = NULL
@@ -40,7 +42,7 @@ cdef void lay_out_worker(Worker* worker, Arena* arena, const Plan* plan) noexcep
     lay_out_anchor(&worker.anchor, arena, 0, k + 1)
     lay_out_sketch(&worker.sketch, arena, n if plan.mode >= FIRTH else 0, k + 1)
     worker.twins = take(arena, n if plan.mode == FLAC else 0)
-    worker.pull = take(arena, 4 * size)
+    worker.work = take(arena, 2 * size)
     worker.start = take(arena, size)
     worker.contrast = take(arena, size)
 
