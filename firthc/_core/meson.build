@@ -2,7 +2,7 @@ solver = [
   'linalg', 'tiles', 'sweep', 'design', 'objective', 'anchor', 'curvature', 'line', 'newton',
   'precision', 'solver', 'profile', 'moves', 'miniature', 'branches', 'search', 'atlas',
   'intercept', 'reprior', 'carriers', 'exposure', 'compressed', 'starts', 'sketch',
-  'transect', 'inheritance', 'worker', 'approximate', 'flac', 'exact', 'association',
+  'transect', 'inheritance', 'worker', 'lone', 'approximate', 'flac', 'exact', 'association',
 ]
 bindings = ['workspace', 'rows', 'problem', 'priors', 'repeats', 'performance', 'scan', 'vectors']
 

@@ -1,3 +1,5 @@
+import numpy as np
+
 from firthc._base.typing import Floats, Integers
 
 def count_repeats(matrix: Floats, offset: Floats | None, step: int) -> int: ...

@@ -19,6 +19,7 @@ class Baseline:
         top: Point,
         tau: float,
         curvature: Floats,
+        is_start: bool = False,
         remainder: Floats | None = None,
         flac_shift: Floats | None = None,
     ) -> None: ...

@@ -40,11 +40,12 @@ class Fit(NamedTuple):
     top: Point
     tau: float
     curvature: Floats
-    remainder: Floats | None = None  # only for exact fits; see Problem.curvatures
+    is_start: bool = False  # for exact fits
+    remainder: Floats | None = None  # see Problem.curvatures
     flac_shift: Floats | None = None
 
     @classmethod
-    def find(cls, rows: Rows, mode: str) -> Fit | None:
+    def find(cls, rows: Rows, mode: str, n_exposures: int) -> Fit | None:
         events, start = rows.y.sum(), np.zeros(rows.k)
         start[0] = math.log((events + 0.5) / (rows.n - events + 0.5))
         start[0] -= 0 if rows.offset is None else rows.offset.mean()
@@ -62,7 +63,11 @@ class Fit(NamedTuple):
             return None
         if not is_start:
             return cls(top, TAU, top.curvature)
-        found = cls(top, TAU, *surface.problem.curvatures(top))
+        if n_exposures > rows.k:  # the exact curvature costs about as much as k / 2 models
+            curvature, remainder = surface.problem.curvatures(top)
+        else:
+            curvature, remainder = surface.summit().curvature, None
+        found = cls(top, TAU, curvature, True, remainder)
         if mode != "flac":
             return found
         firth = np.append(top.coef, 0)

@@ -26,6 +26,8 @@ from firthc._scan.table import ANSWER, STATISTIC, failure
 NEEDS_OWN_DESIGN = VERDICTS.index("needs_own_design")
 # With fewer exposures than this for each thread, the threads share out the outcomes instead.
 EXPOSURES_PER_THREAD = 8
+# Up to this many exposures, a fit of the covariates alone costs more passes than it saves.
+FEW_EXPOSURES = 3
 
 
 class Found(NamedTuple):
@@ -51,7 +53,7 @@ class Job:
     outcomes: list[np.ndarray | None]  # packed, on the same rows; None if unreadable
     offsets: list[Floats]  # none, one for all the outcomes, or one for each
     options: Options
-    direct: bool  # whether to fit each model as `fit` does, rather than from a baseline
+    n_exposures: int  # in the whole scan, which says how much preparation an outcome repays
 
     def __post_init__(self) -> None:
         # Dask hands over arrays at any address, and the core reads only aligned ones.
@@ -89,7 +91,8 @@ class Job:
                 unreadable = [0, 0, 0, 0, math.nan, *failure("unreadable_outcome")]
                 return np.tile(unreadable, (count, 1))
             if self.options.screen is None:
-                return self._penalised(block, outcome, inner, shared if self.direct else None)
+                is_direct = self.n_exposures <= FEW_EXPOSURES
+                return self._penalised(block, outcome, inner, shared if is_direct else None)
             results = self._from_baseline(block, outcome, "score", inner)
             hits = np.flatnonzero(results[:, STATISTIC] > chdtri(1, self.options.screen))
             if len(hits):
@@ -142,7 +145,7 @@ class Job:
             present = np.isfinite(values)
             covariates = self._covariates(outcome).matrix[present]
             offsets = [] if outcome.offset is None else [outcome.offset[present]]
-            job = Job(covariates, None, [outcome.y[present]], offsets, self.options, False)
+            job = Job(covariates, None, [outcome.y[present]], offsets, self.options, 1)
             own = Block(values[present, None], math.nan, block.commonest[j : j + 1])
             (found,) = job._core(own, job._outcome(0, len(covariates)), mode, 1)
             return failure("not_converged") if found[-1] == NEEDS_OWN_DESIGN else found[ANSWER]
@@ -161,7 +164,7 @@ class Job:
             covariates, key = self._covariates(outcome), (outcome.number, mode)
             rows = covariates.rows.replace(y, None, outcome.offset)
             if key not in self._fits:
-                self._fits[key] = Fit.find(rows, mode)
+                self._fits[key] = Fit.find(rows, mode, self.n_exposures)
             if (fit := self._fits[key]) is not None:
                 drop = chdtri(1, options.alpha) / 2 if options.alpha else 0
                 return run(fit.baseline(rows, covariates), mode, drop, MAX_ITER, TOL, threads)

@@ -34,8 +34,6 @@ from firthc._scan.outcomes import Selection, read_offsets, read_outcomes
 from firthc._scan.people import id_columns, match
 from firthc._scan.table import ScanTable, tabulate
 
-# Up to this many exposures, a fit of the covariates alone costs more passes than it saves.
-FEW_EXPOSURES = 3
 # With many outcomes, a block is narrowed to about this many models.
 BLOCK_MODELS = 2**17
 
@@ -94,8 +92,7 @@ class Plan:
             offsets = read_offsets(tables["offset"], selection("offset"), self.outcome_names)
         rows = selection("exposures").rows
         rows = None if rows is None or len(rows) == people else rows
-        direct = self.source.count <= FEW_EXPOSURES
-        self.job = Job(sample.matrix, rows, packed, offsets, self.options, direct)
+        self.job = Job(sample.matrix, rows, packed, offsets, self.options, self.source.count)
         tables.clear()
 
     def run(self, wanted: Sequence[slice]) -> Iterator[tuple[slice, Floats]]:

@@ -32,8 +32,6 @@ cdef double LONG_SWEEP = 5e8
 cdef int RUGGED_WORK = 30
 # From this many coefficients, the passes that `with_frozen_q` saves outweigh its dearer sweeps.
 cdef int WORTH_FREEZING_Q = 24
-# Each band of the curvature costs about as much as a pass.
-cdef int MOST_BANDS = 24
 
 
 cdef class Point:
@@ -287,7 +285,7 @@ cdef class Problem:
             solver.rough_above = 0
             status = go_to(solver, coef, True)
             if status == OK:
-                estimate_curvature(solver, min(curvature_bands(&self.model), MOST_BANDS))
+                estimate_curvature(solver, curvature_bands(&self.model))
                 begin_curvature(&solver.model, &solver.point, &solver.sweeper, 1, solver.bound)
         whole = new_vector(size * size, solver.curvature)
         own = new_vector(size * size, solver.bound) if status == OK else whole

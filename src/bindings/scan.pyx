@@ -68,12 +68,11 @@ cdef class Baseline:
     cdef object held
     cdef readonly Rows rows
 
-    def __init__(self, Rows rows not None, by_row, top, double tau, curvature, remainder=None,
-                 flac_shift=None):
-        """`by_row` is from `flat_rows`. The last three are as in src/solver/exposure.pxd and
-        worker.pxd, and only exact fits need a `remainder`.
+    def __init__(self, Rows rows not None, by_row, top, double tau, curvature,
+                 bint is_start=False, remainder=None, flac_shift=None):
+        """`by_row` is from `flat_rows`, and exact fits need a baseline that `is_start`. The rest is
+        as in src/solver/exposure.pxd and worker.pxd.
         """
-        cdef bint is_start = remainder is not None
         cdef Py_ssize_t n = rows.data.n
         cdef int k = rows.data.k
         cdef Sweeper sweeper

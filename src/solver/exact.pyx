@@ -7,14 +7,13 @@ more the test. Wherever a shortcut is in doubt, the solver and the search go on 
 from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, NAN, isnan, sqrt
 
-from firthc._core.carriers cimport is_discrete
-from firthc._core.compressed cimport choose_leading, compress, compress_far
 from firthc._core.exposure cimport (
-    Exposure, Leading, add_border, anchor_at_baseline, first_step, missing_shift, spread_out,
+    Exposure, add_border, anchor_at_baseline, missing_shift, spread_out,
 )
 from firthc._core.flac cimport fit_flac, flac_error, flac_null
 from firthc._core.inheritance cimport find_highest, highest_null
 from firthc._core.linalg cimport copy, dot, kernels
+from firthc._core.lone cimport Lone, Starts, find_starts, foresees
 from firthc._core.native cimport OK, STALLED, TILE
 from firthc._core.newton cimport add_constraint
 from firthc._core.objective cimport Model, firth_model
@@ -25,33 +24,15 @@ from firthc._core.solver cimport begin, fit, go_to, propose
 from firthc._core.starts cimport adjustment_given, covariates_given
 from firthc._core.state cimport Solver
 from firthc._core.tiles cimport Rows
-from firthc._core.transect cimport Transect, find_contenders, walk_transect
 from firthc._core.worker cimport (
-    FLAC, LAST_STEP, MANY_ROWS, fit_alone, infer, keep_estimate, searched_null, standard_error,
-    vouch,
+    FLAC, LAST_STEP, MANY_ROWS, infer, keep_estimate, searched_null, standard_error, vouch,
 )
 
 # Anchored values err by about 1e-8, which shows in the root of a statistic below this.
 cdef double TINY_Z = 0.02
-# An exposure whose rows all have a lesser q than this does not make the likelihood rugged.
-cdef double HARMLESS_Q = 2
-# In standard errors: the sketches' maximum must be as near as the first to the true one, to show
-# that the baseline still describes the covariates; and the lone fit's as near as the second.
-cdef double SMALL_MISFIT = 0.01, SAME_MAXIMUM = 0.3
-
-
-# A point of the compressed model.
-cdef struct Lone:
-    double beta
-    double information
-    double bend         # its penalty's curvature
-
-
-# Its highest maximum, and then the starts that could lead to a higher one in the full model.
-cdef struct Starts:
-    Lone[3] lone
-    int count
-    bint are_all        # whether a transect has ruled out any others
+# In standard errors. If the sketches' maximum is this near to the true one, the baseline still
+# describes the covariates.
+cdef double SMALL_MISFIT = 0.01
 
 
 cdef Model full_model(Worker* worker) noexcept nogil:
@@ -75,40 +56,6 @@ cdef Model full_model(Worker* worker) noexcept nogil:
     anchor_at_baseline(&worker.exposure, worker.baseline, &worker.anchor)
     model.anchor = &worker.anchor
     return model
-
-
-cdef Lone fit_compressed(Worker* worker, double beta) noexcept nogil:
-    cdef Solver* solver = &worker.search.solver
-    cdef double bend = 0
-    compress(&worker.exposure, worker.baseline, &worker.compressed)
-    solver.model = firth_model(worker.compressed, worker.baseline.tau)
-    fit_alone(worker, False, &beta, &bend)
-    return Lone(beta, solver.point.information[0], bend)
-
-
-cdef void find_starts(Worker* worker, Starts* starts) noexcept nogil:
-    cdef Solver* solver = &worker.search.solver
-    cdef Exposure* exposure = &worker.exposure
-    choose_leading(exposure)
-    starts.lone[0], starts.count = fit_compressed(worker, first_step(exposure)), 1
-    starts.are_all = False
-    if not (solver.point.peak > HARMLESS_Q and worker.baseline.rows.n >= MANY_ROWS
-            and worker.baseline.rough_q and not is_discrete(&exposure.carriers)):
-        return
-    cdef Leading kept = compress_far(exposure, worker.baseline, &worker.compressed)
-    solver.model = firth_model(worker.compressed, worker.baseline.tau)
-    cdef Transect transect
-    cdef double bend = 0, beta = walk_transect(&transect, solver, worker.rough_adjusted)
-    fit_alone(worker, False, &beta, &bend)
-    cdef int[2] stations
-    cdef int m, count = find_contenders(&transect, solver, exposure, worker.baseline, kept, stations)
-    for m in range(count):
-        starts.lone[m + 1] = Lone(transect.beta[stations[m]], transect.information[stations[m]], 0)
-    starts.count, starts.are_all = max(count, 0) + 1, count >= 0
-    if abs(beta - starts.lone[0].beta) * sqrt(
-            max(starts.lone[0].information, solver.point.information[0])) > SAME_MAXIMUM / 3:
-        starts.lone[0] = Lone(beta, solver.point.information[0], bend)
-    compress(exposure, worker.baseline, &worker.compressed)
 
 
 cdef double last_step_allowed(const Plan* plan, const Exposure* exposure,
@@ -161,15 +108,6 @@ cdef Status fit_from_each(const Plan* plan, Worker* worker, const Starts* starts
         if solver.point.value > highest - plan.tolerance:
             best, highest = m, solver.point.value
     return fit_full(plan, worker, &starts.lone[best]) if best else OK
-
-
-cdef bint is_highest(const Plan* plan, const Worker* worker, const Starts* starts) noexcept nogil:
-    """Whether the transect vouches for the solver's maximum, which it must have foreseen."""
-    cdef const Solver* solver = &worker.search.solver
-    cdef const Lone* top = &starts.lone[0]
-    cdef double shift = abs(solver.point.coef[solver.model.size - 1] - top.beta)
-    return starts.are_all and has_smooth_covariates(plan, worker) and (
-        starts.count > 1 or shift * sqrt(top.information) < SAME_MAXIMUM)
 
 
 cdef Status search_on(const Plan* plan, Worker* worker) noexcept nogil:
@@ -246,14 +184,18 @@ cdef Status fit_exact(const Plan* plan, Worker* worker, Answer* out) noexcept no
     """Anything but OK leaves the model to the code behind `fit`."""
     cdef Starts starts
     find_starts(worker, &starts)
-    # Limits need the lower maxima too, so with those the search is always made.
-    if (fit_from_each(plan, worker, &starts) != OK
-            or (plan.drop or not is_highest(plan, worker, &starts)) and search_on(plan, worker) != OK
+    if fit_from_each(plan, worker, &starts) != OK:
+        return STALLED
+    cdef const Solver* solver = &worker.search.solver
+    cdef bint is_highest = (has_smooth_covariates(plan, worker)
+                            and foresees(&starts, solver.point.coef[solver.model.size - 1]))
+    # Limits need the lower maxima too.
+    if ((plan.drop or not is_highest) and search_on(plan, worker) != OK
             or plan.mode == FLAC and fit_flac(plan, worker) != OK
             or refine_tiny_effect(plan, worker) != OK):
         return STALLED
     if plan.mode == FLAC:
-        keep_estimate(worker, flac_error(&worker.search.solver), out)
+        keep_estimate(worker, flac_error(solver), out)
         return infer(plan, worker, flac_null(plan, worker), out)
     keep_estimate(worker, firth_error(worker), out)
     return infer(plan, worker, firth_null(plan, worker), out)

@@ -17,11 +17,11 @@ cdef struct Baseline:
     float* rough_variance       # and so are these two, which serve for higher derivatives
     float* rough_tilt
     float* lesser               # and this, for an Anchor
-    float* rough_q              # and this, for a Sketch; NULL if there are to be none
+    float* rough_q              # and this, for exact fits of a design with a rough copy; else NULL
     double* information
     double* score               # of the log-likelihood, without the penalty
     double* curvature
-    const double* remainder     # its share that is due to the rows' effect on each other's q
+    const double* remainder     # its share from the rows' effect on each other's q; may be NULL
     double loglik
     double mean_tilt            # weighted by the variances
 

@@ -49,14 +49,15 @@ cdef bint open_sketch(Sketch* sketch, const Exposure* exposure, const Baseline* 
     """False if the baseline does not allow for sketches."""
     sketch.exposure, sketch.baseline, sketch.q = exposure, baseline, baseline.rough_q
     sketch.misfit = NAN
-    if sketch.q and exposure.carriers.n_missing:
+    if not (baseline.rough_q and baseline.remainder):
+        return False
+    if exposure.carriers.n_missing:
         fill_rough_q(&baseline.rows, exposure.root, sweeper, sketch.own_q)
         sketch.q = sketch.own_q
-    return sketch.q != NULL
+    return True
 
 
 cdef void set_out(Sketch* sketch, const double* adjustment, double spread) noexcept nogil:
-    """With guesses at both."""
     cdef int k = sketch.baseline.rows.k
     clear(sketch.direction, k)
     add_scaled(-1, adjustment, k, sketch.direction)
@@ -168,10 +169,9 @@ cdef void fill_hessian(Sketch* sketch, Solver* solver, const double* bends,
 
 cdef bint approach(Sketch* sketch, Solver* solver, double* coef, const double* adjustment,
                    double spread) noexcept nogil:
-    """Move `coef` towards the maximum, and leave the solver with the curvature.
-    The last two are guesses at those of the start.
+    """Move `coef` towards the maximum, from guesses at the adjustment and the spread there.
 
-    False if that has not come as near as sketches can.
+    True if it has come as near as sketches can, and the solver then has the curvature.
     """
     cdef int size = solver.model.size
     cdef double guessed, longest = INFINITY
@@ -236,11 +236,11 @@ cdef double sketched_null(Sketch* sketch, Solver* solver, double* coef, double t
                           double tolerance) noexcept nogil:
     """The maximum near `coef` under the solver's constraint, or NaN if it is in doubt.
 
-    The value is exact, so the gradient's error counts only in the last step's gain. That error was
-    measured at the estimate, and is less for a point that is nearer to the baseline.
+    The value is exact, so the errors in the gradient and the Hessian count only in the last step's
+    gain. The gradient's was measured at the estimate, and is less nearer to the baseline.
     """
     cdef int size = solver.model.size
-    cdef double value, allowed, misfit, step
+    cdef double value, allowed, misfit, step, hessian_error = 0.005 + 0.02 * solver.surprise
     cdef Totals* totals
     if not (solver.model.anchor and sketch.misfit ** 2 < 4 * tolerance):
         return NAN
@@ -261,7 +261,7 @@ cdef double sketched_null(Sketch* sketch, Solver* solver, double* coef, double t
         allowed = tolerance * max(1e-3, min(2.0, sqrt(2 * abs(top - value))))
         misfit = 2 * sketch.misfit * sqrt(
             min(1.0, distance(sketch, solver, solver.model.anchor.coef) / sketch.reach))
-        if misfit * (misfit / 2 + step) + (0.005 + 0.02 * solver.surprise) * step * step < allowed:
+        if misfit * (misfit / 2 + step) + hessian_error * step * step < allowed:
             return value
         if misfit * misfit > allowed:
             break

@@ -84,8 +84,8 @@ cdef int find_contenders(const Transect* transect, const Solver* solver, const E
                          const Baseline* baseline, Leading kept, int* out) noexcept nogil:
     """Beside the solver's maximum of the compressed model, where the full model's could be higher.
 
-    On each side, that is the furthest station that is not clearly lower. Returns how many there are,
-    or -1 if the transect cannot tell.
+    On each side, that is the furthest station that is not clearly lower. Returns how many there
+    are, or -1 if the transect cannot tell.
     """
     cdef double beta = solver.point.coef[0], information = solver.point.information[0]
     cdef double error = 2 * transect.noise + compression_error(

@@ -60,7 +60,7 @@ cdef struct Worker:
     const Baseline* baseline    # the plan's, or `refitted`
     Baseline refitted           # without the rows where the exposure is missing
     Rows compressed
-    float* rough_adjusted       # the adjusted exposure, in single precision
+    float* rough_adjusted       # its column, in single precision
     double* tiles               # the covariates and the exposure
     float* rough_tiles          # the same in single precision, or NULL
     bint has_covariates         # whether those have been copied in yet

@@ -63,6 +63,20 @@ static void check_change(int rows, const real *weights, double size) {
     expect("a far row comes in", isnan(row->logistic_change(rows, lesser, change, weights, a, b, c)) != 0, 1);
 }
 
+static void check_penalty_terms(int rows, const real *weights) {
+    real before[TILE], q[TILE], gain[TILE];
+    FOR(i, rows) before[i] = w[i] / 8, q[i] = 3 * fabs(z[i]), gain[i] = before[i] * x[i], a[i] = y[i];
+    row->penalty_terms(rows, before, q, weights, gain, z, x, 0.4, a, tile);
+    FOR(i, rows) {
+        double v = (weights ? weights[i] : 1) * before[i] + gain[i], own = 1 / (1 / q[i] + gain[i]);
+        double hat = v * own, whole = hat + v * x[i] * x[i] / 0.4;
+        expect("penalised residual", a[i], y[i] + z[i] * own / 2);
+        expect("skew g^2", tile[i], z[i] * x[i] * x[i]);
+        expect("variance g", tile[TILE + i], v * x[i]);
+        expect("own share", tile[2 * TILE + i], x[i] * (whole * (1 - 6 * v) - hat * hat * (1 - 4 * v)));
+    }
+}
+
 static void check_vectors(int rows) {
     double sum = 0, largest = 0;
     FOR(i, rows) sum += x[i], largest = fmax(largest, fabs(x[i]));
@@ -148,6 +162,8 @@ int main(void) {
             check_logistic(rows, NULL);
             check_logistic(rows, w);
             FOR(m, 6) check_change(rows, m % 2 ? w : NULL, (double[]){0.01, 0.3, 12}[m / 2]);
+            check_penalty_terms(rows, NULL);
+            check_penalty_terms(rows, w);
             check_vectors(rows);
             for (int k = 1; k <= MOST; k++) check_products(rows, k);
         }

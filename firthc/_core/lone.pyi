@@ -1,0 +1,1 @@
+# Nothing here is for Python: src/solver/lone.pxd declares what other compiled modules use.
