@@ -64,11 +64,15 @@ cdef bint may_be_rugged(const Model* model, const Point* point) noexcept nogil:
                           or is_rugged(model.tau, point.peak, point.strain, point.strains))
 
 
-cdef inline bint beckons(double tau, double q, double size) noexcept nogil:
+cdef inline bint beckons(double tau, double q, double size, bint is_fit) noexcept nogil:
     """Whether engaging a far row, at a probability of 1/4, could gain about as much in the penalty
     as it costs in likelihood. Such a row has no strain to show for it.
+
+    The way there is cheaper than q says if it releases other rows. A fit allows for that, since
+    every test and limit depends on it.
     """
-    return q > FAR_Q and tau * log1p(0.19 * q) - 0.29 - (size - 1.1) ** 2 / (2 * q) > -0.25
+    cdef double cost = (size - 1.1) ** 2 / (4 * q if is_fit else 2 * q)
+    return q > FAR_Q and tau * log1p(0.19 * q) - 0.29 - cost > -0.25
 
 
 cdef void change_along(Solver* solver, const double* direction, double* out) noexcept nogil:
@@ -222,7 +226,7 @@ cdef bint rank_rows(Moves* moves, const Model* model, const Point* point) noexce
         elif size > ENGAGED:
             # The gain in the penalty, less about the cost to the other rows.
             moves.release[i] = -q * exp(-0.5 * size / q)
-            is_beckoned |= beckons(model.tau, q, size)
+            is_beckoned |= beckons(model.tau, q, size, not moves.n_normals)
     return is_beckoned or is_rugged(model.tau, peak, most, total)
 
 
