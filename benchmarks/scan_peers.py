@@ -48,18 +48,20 @@ def beside_plink(mode: str, seed: int) -> list[float]:
     return list(np.median([theirs, one, theirs / one, one / two], axis=1))
 
 
+def beside_usual(name: str, seed: int) -> float:
+    usual = workloads.genotypes(seed, variants=200)
+    data = usual if name == "FLAC" else workloads.awkward(name, seed)
+    own = partial(firthc.scan, *data, method="flac" if name == "FLAC" else "firth", n_threads=1)
+    return ratio(own, partial(firthc.scan, *usual, n_threads=1))
+
+
 def awkward_data(seeds: list[int]) -> None:
-    rows = []
-    for name in [*workloads.AWKWARD, "FLAC"]:
-        ratios = []
-        for seed in seeds:
-            usual = workloads.genotypes(seed, variants=200)
-            data = workloads.awkward(name, seed) if name in workloads.AWKWARD else usual
-            method = "flac" if name == "FLAC" else "firth"
-            own = partial(firthc.scan, *data, method=method, n_threads=1)
-            ratios.append(ratio(own, partial(firthc.scan, *usual, n_threads=1)))
-        rows.append([name, spread(ratios)])
+    names = [*workloads.AWKWARD, "FLAC"]
+    rows = [[name, spread([beside_usual(name, seed) for seed in seeds])] for name in names]
     show(["Exact mode", "Time ÷ the usual"], rows)
+    # Now and then, heavy tails give the covariates two maxima that nearly tie.
+    many = np.array([beside_usual("heavy tails", seed) for seed in range(40)])
+    print(f"Heavy tails, 40 data sets: {spread(many)}, above 2 in {np.sum(many > 2)}\n")
 
 
 def beside_loop(seed: int) -> float:
