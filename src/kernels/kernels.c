@@ -3,6 +3,7 @@
 
 #include <math.h>
 #include <stddef.h>
+#include <string.h>
 
 #include "vector.h"
 
@@ -18,6 +19,31 @@ static void gather(int count, const double *values, ptrdiff_t stride, double cen
         store(out + i, x - centre);
     }
     for (; i < count; i++, values += stride) out[i] = *values - centre;
+}
+
+/* Bit i is set where values[i] is not the usual one, for i < 8. */
+INLINE uint64_t unusual_bits(const int8_t *values, int8_t usual) {
+    const uint64_t ONES = 0x0101010101010101, LOW = 0x7f * ONES;
+    uint64_t bytes;
+    memcpy(&bytes, values, 8);
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+    bytes = __builtin_bswap64(bytes);
+#endif
+    bytes ^= (uint8_t)usual * ONES;
+    /* Set the top bit of each byte that is not zero. The product lines those bits up. */
+    return ((((bytes & LOW) + LOW) | bytes) & ~LOW) * 0x0002040810204081 >> 56;
+}
+
+static ptrdiff_t unusual_rows(ptrdiff_t count, const int8_t *values, int8_t usual, ptrdiff_t *rows) {
+    ptrdiff_t i = 0, found = 0;
+    for (; i + 64 <= count; i += 64) {
+        uint64_t mask = 0;
+        EACH(d, 8) mask |= unusual_bits(values + i + 8 * d, usual) << 8 * d;
+        for (; mask; mask &= mask - 1) rows[found++] = i + __builtin_ctzll(mask);
+    }
+    for (; i < count; i++)
+        if (values[i] != usual) rows[found++] = i;
+    return found;
 }
 
 static void sum_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *weights,
@@ -141,4 +167,4 @@ static int factor(const double *matrix, int k, int first, int last, const double
 extern const RowKernels NAMED(exact_, ISA), NAMED(rough_, ISA);
 
 const Kernels NAMED(kernels_, ISA) = {QUOTE(ISA), LANES, WIDEST, &NAMED(exact_, ISA),
-    &NAMED(rough_, ISA), gather, sum_rows, dot_rows, combine, add_outer, factor};
+    &NAMED(rough_, ISA), gather, unusual_rows, sum_rows, dot_rows, combine, add_outer, factor};

@@ -11,6 +11,7 @@
 #define FIRTHC_KERNELS_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 enum {
     STRIP = 32,
@@ -75,6 +76,9 @@ typedef struct {
     void (*strains)(int rows, const real *q, const real *skew, double usual, real *pull,
                     double *out);
 
+    /* `out` gets the sums of variance times tilt x^3, x^4 and tilt^2 x^4, and the largest |x|. */
+    void (*moments)(int rows, const real *x, const real *variance, const real *tilt, double *out);
+
     /* After `logistic_change` has given `gain` and `skew`, for rows that had the variance `before` and
      * that q, and have the entry g in one more column, whose information is `spread`. Each q is
      * corrected for its own row's gain. Adds skew q / 2 to `residual`. The tile `out` gets three
@@ -119,6 +123,9 @@ typedef struct {
 
     /* out_i = values[i * stride] - centre. */
     void (*gather)(int count, const double *values, ptrdiff_t stride, double centre, double *out);
+
+    /* Lists the rows whose value is not the usual one, and returns their number. */
+    ptrdiff_t (*unusual_rows)(ptrdiff_t count, const int8_t *values, int8_t usual, ptrdiff_t *rows);
 
     /* For the chosen `rows` of a matrix with k columns and a finite SLACK: the sum of
      * weights_m row_m, in an `out` that has SLACK too; and out_m = row_m . vector. */

@@ -1,5 +1,7 @@
 # The C half of the core, and the status that every computation returns.
 
+from libc.stdint cimport int8_t
+
 cdef extern from "kernels.h" nogil:
     enum:
         STRIP
@@ -25,6 +27,7 @@ cdef extern from "kernels.h" nogil:
         double (*total)(int, const double*) noexcept nogil
         double (*extent)(int, const double*) noexcept nogil
         void (*strains)(int, const double*, const double*, double, double*, double*) noexcept nogil
+        void (*moments)(int, const double*, const double*, const double*, double*) noexcept nogil
         void (*penalty_terms)(int, const double*, const double*, const double*, const double*,
                               const double*, const double*, double, double*, double*) noexcept nogil
         void (*add_slope)(int, const double*, const double*, double, const double*, const double*,
@@ -44,6 +47,7 @@ cdef extern from "kernels.h" nogil:
         const RowKernels* exact
         const RowKernels* rough
         void (*gather)(int, const double*, ptrdiff_t, double, double*) noexcept nogil
+        Py_ssize_t (*unusual_rows)(Py_ssize_t, const int8_t*, int8_t, Py_ssize_t*) noexcept nogil
         void (*sum_rows)(Py_ssize_t, const Py_ssize_t*, const double*, const double*, int,
                          double*) noexcept nogil
         void (*dot_rows)(Py_ssize_t, const Py_ssize_t*, const double*, int, const double*,

@@ -186,6 +186,20 @@ static void strains(int rows, const real *q, const real *skew, double usual, rea
     out[0] = lane_max(peak), out[1] = lane_max(most), out[2] = lane_sum(sum);
 }
 
+static void moments(int rows, const real *x, const real *variance, const real *tilt, double *out) {
+    vec third = splat(0), fourth = splat(0), tilted_fourth = splat(0), largest = splat(0);
+    for (int i = 0; i < rows; i += LANES) {
+        vec value = load(x + i), square = value * value, tilted = value * load(tilt + i);
+        vec second = square * load(variance + i);
+        third += second * tilted;
+        fourth += second * square;
+        tilted_fourth += (second * tilted) * tilted;
+        largest = larger(largest, absolute(value));
+    }
+    out[0] = lane_sum(third), out[1] = lane_sum(fourth), out[2] = lane_sum(tilted_fourth);
+    out[3] = lane_max(largest);
+}
+
 static void penalty_terms(int rows, const real *before, const real *q, const real *weights,
                           const real *gain, const real *skew, const real *g, double spread,
                           real *residual, real *out) {
@@ -373,5 +387,5 @@ const RowKernels NAMED(rough_, ISA) =
 const RowKernels NAMED(exact_, ISA) =
 #endif
     {predict, logistic, logistic_change, multiply, affine, add_scaled, narrow, widen, total, extent,
-     strains, penalty_terms, add_slope, stride, add_score, add_cross, fold, transform,
+     strains, moments, penalty_terms, add_slope, stride, add_score, add_cross, fold, transform,
      squared_norms};

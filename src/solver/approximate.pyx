@@ -2,12 +2,12 @@
 
 from libc.math cimport log, sqrt
 
-from firthc._core.compressed cimport choose_leading, compress, sharpen
+from firthc._core.compressed cimport add_moments, choose_leading, compress, may_sharpen, sharpen
 from firthc._core.exposure cimport (
     Baseline, Exposure, first_step, is_mild, is_sparse, spread_out,
 )
 from firthc._core.linalg cimport clear, kernels
-from firthc._core.native cimport OK, STALLED, TILE, RowKernels
+from firthc._core.native cimport OK, STALLED, TILE
 from firthc._core.objective cimport Anchor, Model, concave_part, firth_model, linear_predictor
 from firthc._core.solver cimport fit
 from firthc._core.state cimport Solver
@@ -40,16 +40,8 @@ cdef Model adjusted_model(Worker* worker) noexcept nogil:
 
 
 cdef void cube_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    cdef const Baseline* baseline = <const Baseline*>arguments
-    cdef const RowKernels* rough = kernels.rough
-    cdef double* x = scratch.link
-    cdef double* product = scratch.factor
-    rough.narrow(tile.rows, tile.x, x)
-    rough.multiply(tile.rows, x, <double*>(baseline.rough_variance + tile.first), product)
-    rough.multiply(tile.rows, product, <double*>(baseline.rough_tilt + tile.first), product)
-    rough.multiply(tile.rows, x, product, product)
-    rough.multiply(tile.rows, x, product, product)
-    scratch.running.sums[0] += rough.total(tile.rows, product)
+    kernels.rough.narrow(tile.rows, tile.x, scratch.link)
+    add_moments(<const Baseline*>arguments, tile, scratch)
 
 
 cdef double second_order_fit(const Exposure* exposure, const Baseline* baseline,
@@ -60,36 +52,54 @@ cdef double second_order_fit(const Exposure* exposure, const Baseline* baseline,
     return step / (1 + max(-0.5, min(0.5 * step * skew / exposure.spread, 0.5)))
 
 
-cdef void fit_roughly(Worker* worker, double* beta, double* bend) noexcept nogil:
-    """Give the solver its model: a rare exposure's carriers, or else all the rows."""
+cdef inline bint is_near_zero(const Exposure* exposure) noexcept nogil:
+    """Whether `second_order_fit` is a good start."""
+    return is_mild(exposure) and abs(exposure.own_score) < 0.6 * exposure.spread
+
+
+cdef bint starts_from_carriers(const Plan* plan, const Exposure* exposure) noexcept nogil:
+    """Not if all the rows will be needed anyway, and give as good a start."""
+    return is_sparse(exposure) and (not is_near_zero(exposure) or may_sharpen(
+        exposure, exposure.explained, exposure.own_score / exposure.spread, plan.tolerance))
+
+
+cdef void fit_carriers(const Plan* plan, Worker* worker, double* beta, double* bend) noexcept nogil:
+    """Roughly. The solver is left with their model if that is exact enough, else with all rows."""
     cdef Solver* solver = &worker.search.solver
     cdef Exposure* exposure = &worker.exposure
-    if is_sparse(exposure):
-        choose_leading(exposure)
-        compress(exposure, worker.baseline, &worker.compressed)
-        solver.model = firth_model(worker.compressed, worker.baseline.tau)
+    cdef double zero = 0
+    choose_leading(exposure)
+    compress(exposure, worker.baseline, &worker.compressed)
+    solver.model = firth_model(worker.compressed, worker.baseline.tau)
+    fit_alone(worker, True, beta, bend)
+    cdef double reach = 1.01 * abs(beta[0]) + 0.01 / sqrt(exposure.spread)
+    if not plan.drop and sharpen(exposure, worker.baseline, reach, plan.tolerance, &solver.sweeper,
+                                 &worker.compressed):
+        exposure.loglik = concave_part(&solver.model, &zero, &solver.sweeper, worker.start, False)
     else:
         solver.model = adjusted_model(worker)
-    if is_sparse(exposure) or not (is_mild(exposure)
-                                   and abs(exposure.own_score) < 0.6 * exposure.spread):
-        beta[0] = first_step(exposure)
-        fit_alone(worker, True, beta, bend)
-    else:
+
+
+cdef void fit_all_rows(Worker* worker, double* beta, double* bend) noexcept nogil:
+    """Roughly. The solver is left with their model."""
+    cdef Solver* solver = &worker.search.solver
+    solver.model = adjusted_model(worker)
+    if is_near_zero(&worker.exposure):
         solver.certifies = False
-        beta[0] = second_order_fit(exposure, worker.baseline, &solver.model.data, &solver.sweeper)
+        beta[0] = second_order_fit(&worker.exposure, worker.baseline, &solver.model.data,
+                                   &solver.sweeper)
+    else:
+        fit_alone(worker, True, beta, bend)
 
 
 cdef Status fit_approximate(const Plan* plan, Worker* worker, Answer* out) noexcept nogil:
     cdef Solver* solver = &worker.search.solver
     cdef Exposure* exposure = &worker.exposure
-    cdef double zero = 0, beta = 0, bend = 0
-    fit_roughly(worker, &beta, &bend)
-    cdef double reach = 1.01 * abs(beta) + 0.01 / sqrt(exposure.spread)
-    if is_sparse(exposure) and not plan.drop and sharpen(
-            exposure, worker.baseline, reach, plan.tolerance, &solver.sweeper, &worker.compressed):
-        exposure.loglik = concave_part(&solver.model, &zero, &solver.sweeper, worker.start, False)
-    elif is_sparse(exposure):
-        solver.model = adjusted_model(worker)
+    cdef double beta = first_step(exposure), bend = 0
+    if starts_from_carriers(plan, exposure):
+        fit_carriers(plan, worker, &beta, &bend)
+    else:
+        fit_all_rows(worker, &beta, &bend)
     if vouch(plan, solver, fit(solver, &beta, &bend, LAST_STEP * plan.tolerance, True)) != OK:
         return STALLED
     keep_estimate(worker, standard_error(worker), out)

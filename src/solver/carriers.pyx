@@ -1,10 +1,10 @@
 """Read an exposure as the rows that differ from its usual value, and count them."""
 
 from libc.math cimport isfinite, isnan
-from libc.stdint cimport int8_t, uint8_t, uint64_t
-from libc.string cimport memcpy
+from libc.stdint cimport int8_t
 
 from firthc._core.design cimport unit_scale
+from firthc._core.linalg cimport kernels
 from firthc._core.native cimport take
 
 cdef enum:
@@ -54,19 +54,11 @@ cdef number usual_value(const number* data, const Column* column) noexcept nogil
 
 cdef Py_ssize_t unusual_rows(const number* data, const Column* column, number usual,
                              Py_ssize_t* rows) noexcept nogil:
-    cdef Py_ssize_t i, first = 0, count = 0, n = column.n, stride = column.stride
-    cdef uint64_t word, pattern
+    cdef Py_ssize_t i, count = 0, n = column.n, stride = column.stride
     if number is int8_t:
-        pattern = <uint8_t>usual * <uint64_t>0x0101010101010101
-        # Eight rows at a time, until so many differ that the test is no longer predictable.
-        while stride == 1 and first + 8 <= n and count < 32 + first // 64:
-            memcpy(&word, data + first, 8)
-            if word != pattern:
-                for i in range(first, first + 8):
-                    rows[count] = i
-                    count += data[i] != usual
-            first += 8
-    for i in range(first, n):
+        if stride == 1:
+            return kernels.unusual_rows(n, data, usual, rows)
+    for i in range(n):
         rows[count] = i
         count += data[i * stride] != usual
     return count

@@ -8,10 +8,9 @@ from libc.math cimport log, sqrt
 
 from firthc._core.carriers cimport Carriers
 from firthc._core.exposure cimport is_mild, is_sparse, row_of
-from firthc._core.linalg cimport clear, copy, dot, kernels, solve
-from firthc._core.native cimport STRIP, RowKernels
-from firthc._core.sweep cimport NO_MATRIX, Scratch, Totals, sweep
-from firthc._core.tiles cimport Tile
+from firthc._core.linalg cimport add_scaled, clear, copy, dot, kernels, solve
+from firthc._core.native cimport STRIP
+from firthc._core.sweep cimport NO_MATRIX, Totals, sweep
 
 # A common exposure leads where it is this many times its mean size, or more if there are so many
 # events that a standard error still moves the other rows' linear predictors little.
@@ -125,28 +124,23 @@ cdef void compress_along(Exposure* exposure, const Baseline* baseline, Leading l
         y[m] = rate + score * out.tiles[m] / (2 * weights[m] * square)
 
 
+cdef void add_moments(const Baseline* baseline, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """The kernels' `moments` of the column that is in `scratch.link`, in single precision."""
+    cdef double[4] found
+    kernels.rough.moments(tile.rows, scratch.link, <double*>(baseline.rough_variance + tile.first),
+                          <double*>(baseline.rough_tilt + tile.first), found)
+    add_scaled(1, found, 3, scratch.running.sums)
+    scratch.running.peaks[0] = max(scratch.running.peaks[0], found[3])
+
+
 cdef void moments_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    """With t = Z adjustment: the sums of variance times tilt t^3, t^4 and tilt^2 t^4."""
+    """Those of Z adjustment."""
     cdef const Arguments* given = <const Arguments*>arguments
-    cdef const RowKernels* rough = kernels.rough
-    cdef double* t = scratch.link
-    cdef double* square = scratch.factor
-    cdef double* product = scratch.variance
     tile.kernels.predict(tile.x, tile.rows, tile.k, given.adjustment, NULL,
-                         t if tile.rough else square)
+                         scratch.link if tile.rough else scratch.factor)
     if not tile.rough:
-        rough.narrow(tile.rows, square, t)
-    scratch.running.peaks[0] = max(scratch.running.peaks[0], rough.extent(tile.rows, t))
-    rough.multiply(tile.rows, t, t, square)
-    rough.multiply(tile.rows, square, <double*>(given.baseline.rough_variance + tile.first),
-                   product)
-    rough.multiply(tile.rows, square, product, square)
-    scratch.running.sums[1] += rough.total(tile.rows, square)
-    rough.multiply(tile.rows, t, <double*>(given.baseline.rough_tilt + tile.first), t)
-    rough.multiply(tile.rows, t, product, product)
-    scratch.running.sums[0] += rough.total(tile.rows, product)
-    rough.multiply(tile.rows, t, product, product)
-    scratch.running.sums[2] += rough.total(tile.rows, product)
+        kernels.rough.narrow(tile.rows, scratch.factor, scratch.link)
+    add_moments(given.baseline, tile, scratch)
 
 
 cdef inline void take_out(const Baseline* baseline, Py_ssize_t i, double t,
@@ -165,6 +159,13 @@ cdef inline double truncation(const Exposure* exposure, double fifth, double bet
     return fifth * square * ((square / 24 + 0.25 / spread) / sqrt(spread) + abs(beta) / 12 / spread)
 
 
+cdef bint may_sharpen(const Exposure* exposure, double rest_spread, double beta,
+                      double tolerance) noexcept nogil:
+    """False if `sharpen` would fail even with light tails in the other rows."""
+    cdef double typical = sqrt(abs(rest_spread) / exposure.information[0])
+    return truncation(exposure, 4 * rest_spread * typical ** 3, beta) < tolerance
+
+
 cdef bint sharpen(Exposure* exposure, const Baseline* baseline, double beta, double tolerance,
                   Sweeper* sweeper, Rows* out) noexcept nogil:
     """After `compress`, give the last two rows the others' third and fourth derivatives too.
@@ -175,7 +176,7 @@ cdef bint sharpen(Exposure* exposure, const Baseline* baseline, double beta, dou
     cdef int k = baseline.rows.k
     cdef Py_ssize_t i, m, count = carriers.count
     cdef double second = exposure.rest_spread, typical = sqrt(abs(second) / exposure.information[0])
-    if not truncation(exposure, 4 * second * typical ** 3, beta) < tolerance:
+    if not may_sharpen(exposure, second, beta, tolerance):
         return False
     cdef bint rough = baseline.rows.rough_tiles != NULL
     (kernels.rough if rough else kernels.exact).narrow(k, exposure.adjustment, sweeper.operand)

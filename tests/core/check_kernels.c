@@ -77,6 +77,25 @@ static void check_penalty_terms(int rows, const real *weights) {
     }
 }
 
+static void check_moments(int rows) {
+    double found[4], wanted[4] = {0};
+    row->moments(rows, x, w, z, found);
+    FOR(i, rows) {
+        wanted[0] += w[i] * z[i] * pow(x[i], 3), wanted[1] += w[i] * pow(x[i], 4);
+        wanted[2] += w[i] * z[i] * z[i] * pow(x[i], 4), wanted[3] = fmax(wanted[3], fabs(x[i]));
+    }
+    FOR(m, 4) expect("moments", found[m], wanted[m]);
+}
+
+static void check_unusual_rows(int count, int8_t usual) {
+    int8_t values[3 * TILE];
+    ptrdiff_t rows[3 * TILE], next = 0;
+    FOR(i, count) values[i] = rand() % 2 ? usual : i % 2 ? usual ^ 1 << i / 2 % 8 : rand();
+    ptrdiff_t found = kernels->unusual_rows(count, values, usual, rows);
+    FOR(i, count) if (values[i] != usual && next++ < found) expect("unusual row", rows[next - 1], i);
+    expect("unusual rows", found, next);
+}
+
 static void check_vectors(int rows) {
     double sum = 0, largest = 0;
     FOR(i, rows) sum += x[i], largest = fmax(largest, fabs(x[i]));
@@ -158,12 +177,14 @@ int main(void) {
     FOR(i, TILE) w[i] = 0.1 + uniform(), y[i] = i % 3 / 2.0;
     for (int rank = 0; (kernels = usable_kernels(rank)); rank++) {
         row = sizeof(real) == 4 ? kernels->rough : kernels->exact;
+        FOR(count, 3 * TILE) check_unusual_rows(count, count % 256 - 128);
         for (int rows = STRIP; rows <= TILE; rows += 2 * STRIP) {
             check_logistic(rows, NULL);
             check_logistic(rows, w);
             FOR(m, 6) check_change(rows, m % 2 ? w : NULL, (double[]){0.01, 0.3, 12}[m / 2]);
             check_penalty_terms(rows, NULL);
             check_penalty_terms(rows, w);
+            check_moments(rows);
             check_vectors(rows);
             for (int k = 1; k <= MOST; k++) check_products(rows, k);
         }
