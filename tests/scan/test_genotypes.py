@@ -103,6 +103,20 @@ def test_companion_files_as_editors_save_them(bed, resave):
     assert genotypes.variants.chromosome[0] == "2"
 
 
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_a_long_companion_keeps_its_lines_and_their_numbers(tmp_path, ending):
+    path, ids = tmp_path / "long.bed", [*(f"p{i}" for i in range(19_999)), "Zoë"]
+    path.write_bytes(b"\x6c\x1b\x01" + bytes(5000))
+    save(path, ".bim", ["1 a 0 1 T C"])
+    lines = ["# people", "", *(f"0 {name} 0 0 0 -9" for name in ids)]
+    path.with_suffix(".fam").write_bytes(ending.join(lines).encode("cp1252"))
+    assert firthc.read_genotypes(path).samples.tolist() == ids
+    lines[15_000] = "0 short"
+    path.with_suffix(".fam").write_bytes(ending.join(lines).encode("cp1252"))
+    with pytest.raises(ValueError, match="Line 15,001"):
+        len(firthc.read_genotypes(path).samples)
+
+
 @pytest.mark.parametrize("kept", [2, 0.5, -3])
 def test_a_truncated_file_is_refused(path, kept):
     content = path.read_bytes()

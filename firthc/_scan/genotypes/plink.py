@@ -13,7 +13,7 @@ import numpy as np
 
 from firthc._base.errors import listing, require
 from firthc._scan.genotypes.source import MISSING, Source, Variant
-from firthc._scan.genotypes.text import companion, fields, lines
+from firthc._scan.genotypes.text import companion, count_records, fields, lines
 
 _FAM = ("FID", "IID", "PAT", "MAT", "SEX", "PHENO1")
 _BIM = ("CHROM", "ID", "CM", "POS", "ALT", "REF")
@@ -47,7 +47,7 @@ class _Plink(Source):
     def __init__(self, path: Path, people: Path, variants: Path) -> None:
         require("pgenlib", "genetics")
         super().__init__(path, people, variants)
-        self.n_samples = sum(line[0] != "#" for _, line in lines(people))
+        self.n_samples = count_records(people)
         self.n_variants, self._is_biallelic = 0, True
         for variant in self.each_variant():
             self.n_variants += 1
@@ -96,10 +96,9 @@ class Bed(_Plink):
             if size != needed:
                 raise self._mismatch(f"it has {size:,} bytes, where those need {needed:,}.")
             # The size cannot tell up to three people too few, but the bits after the last are zero.
-            head = np.frombuffer(
-                file.read(min(self.n_variants, 2**22 // (width or 1) + 1) * width), "B"
-            )
-        if self.n_samples % 4 and (head[width - 1 :: width] >> 2 * (self.n_samples % 4)).any():
+            checked = min(self.n_variants, 2**22 // width + 1) if self.n_samples % 4 else 0
+            head = np.frombuffer(file.read(checked * width), "B")
+        if checked and (head[width - 1 :: width] >> 2 * (self.n_samples % 4)).any():
             raise self._mismatch("it has genotypes for more people.")
         self._is_biallelic = True  # whatever the alleles are called
 

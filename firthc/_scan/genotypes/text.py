@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import gzip
 import io
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -27,17 +28,28 @@ def _open(path: Path) -> Any:
     return gzip.open(path) if path.suffix == ".gz" else path.open("rb")
 
 
-def lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Those that are not blank, with their numbers. What is not UTF-8 is read as Windows-1252."""
+def _batches(path: Path) -> Iterator[list[str]]:
+    """Of lines, stripped. What is not UTF-8 is read as Windows-1252."""
     with _open(path) as raw:
         wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
         encoding, errors = ("utf-16", "replace") if wide else ("utf-8-sig", "surrogateescape")
         with io.TextIOWrapper(raw, encoding, errors) as text:
-            for number, line in enumerate(text, 1):
-                if not line.isascii():
-                    line = _decoded(line.encode("utf-8", "surrogateescape"))
-                if line := line.strip(" \t\n\x1a"):
-                    yield number, line
+            while content := text.read(2**16) + text.readline():
+                batch = content.removesuffix("\n").split("\n")
+                if not content.isascii():
+                    batch = [_decoded(line.encode("utf-8", "surrogateescape")) for line in batch]
+                yield [line.strip(" \t\x1a") for line in batch]
+
+
+def lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Those that are not blank, with their numbers."""
+    numbered = enumerate(itertools.chain.from_iterable(_batches(path)), 1)
+    return ((number, line) for number, line in numbered if line)
+
+
+def count_records(path: Path) -> int:
+    """The lines that are neither blank nor begin with #."""
+    return sum(len([line for line in batch if line and line[0] != "#"]) for batch in _batches(path))
 
 
 def _decoded(content: bytes) -> str:
