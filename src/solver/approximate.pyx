@@ -40,13 +40,12 @@ cdef Model adjusted_model(Worker* worker) noexcept nogil:
 
 
 cdef void cube_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    kernels.rough.narrow(tile.rows, tile.x, scratch.link)
-    add_moments(<const Baseline*>arguments, tile, scratch)
+    add_moments(<const Baseline*>arguments, tile, <const double*>tile.rough_x, scratch)
 
 
 cdef double second_order_fit(const Exposure* exposure, const Baseline* baseline,
                              const Rows* adjusted, Sweeper* sweeper) noexcept nogil:
-    """The coefficient of a common exposure alone, from the third derivative at zero as well."""
+    """The coefficient of the adjusted exposure alone, from the third derivative at zero as well."""
     cdef double skew = sweep(sweeper, adjusted, cube_step, baseline, NO_MATRIX).sums[0]
     cdef double step = (exposure.own_score + 0.5 * skew / exposure.spread) / exposure.spread
     return step / (1 + max(-0.5, min(0.5 * step * skew / exposure.spread, 0.5)))

@@ -124,10 +124,11 @@ cdef void compress_along(Exposure* exposure, const Baseline* baseline, Leading l
         y[m] = rate + score * out.tiles[m] / (2 * weights[m] * square)
 
 
-cdef void add_moments(const Baseline* baseline, const Tile* tile, Scratch* scratch) noexcept nogil:
-    """The kernels' `moments` of the column that is in `scratch.link`, in single precision."""
+cdef void add_moments(const Baseline* baseline, const Tile* tile, const double* x,
+                      Scratch* scratch) noexcept nogil:
+    """The kernels' `moments` of the column x, which is in single precision."""
     cdef double[4] found
-    kernels.rough.moments(tile.rows, scratch.link, <double*>(baseline.rough_variance + tile.first),
+    kernels.rough.moments(tile.rows, x, <double*>(baseline.rough_variance + tile.first),
                           <double*>(baseline.rough_tilt + tile.first), found)
     add_scaled(1, found, 3, scratch.running.sums)
     scratch.running.peaks[0] = max(scratch.running.peaks[0], found[3])
@@ -140,7 +141,7 @@ cdef void moments_step(const void* arguments, const Tile* tile, Scratch* scratch
                          scratch.link if tile.rough else scratch.factor)
     if not tile.rough:
         kernels.rough.narrow(tile.rows, scratch.factor, scratch.link)
-    add_moments(given.baseline, tile, scratch)
+    add_moments(given.baseline, tile, scratch.link, scratch)
 
 
 cdef inline void take_out(const Baseline* baseline, Py_ssize_t i, double t,
@@ -159,10 +160,15 @@ cdef inline double truncation(const Exposure* exposure, double fifth, double bet
     return fifth * square * ((square / 24 + 0.25 / spread) / sqrt(spread) + abs(beta) / 12 / spread)
 
 
+cdef inline double typical_size(const Exposure* exposure, double rest_spread) noexcept nogil:
+    """Of the adjusted exposure in the other rows."""
+    return sqrt(abs(rest_spread) / exposure.information[0])
+
+
 cdef bint may_sharpen(const Exposure* exposure, double rest_spread, double beta,
                       double tolerance) noexcept nogil:
     """False if `sharpen` would fail even with light tails in the other rows."""
-    cdef double typical = sqrt(abs(rest_spread) / exposure.information[0])
+    cdef double typical = typical_size(exposure, rest_spread)
     return truncation(exposure, 4 * rest_spread * typical ** 3, beta) < tolerance
 
 
@@ -175,7 +181,7 @@ cdef bint sharpen(Exposure* exposure, const Baseline* baseline, double beta, dou
     cdef const Carriers* carriers = &exposure.carriers
     cdef int k = baseline.rows.k
     cdef Py_ssize_t i, m, count = carriers.count
-    cdef double second = exposure.rest_spread, typical = sqrt(abs(second) / exposure.information[0])
+    cdef double second = exposure.rest_spread, typical = typical_size(exposure, second)
     if not may_sharpen(exposure, second, beta, tolerance):
         return False
     cdef bint rough = baseline.rows.rough_tiles != NULL
