@@ -50,12 +50,13 @@ def passes(data: workloads.Data, kernels: str) -> list[str]:
     surface, basis = result._fitted.estimate.surface, result._design.basis
     problem, top, (n, k) = surface.problem, surface.top, (len(data[1]), len(basis))
     limits = surface.limits(basis.repeat(2, 0), np.tile([-1.0, 1.0], k), 0.05, basis)
+    count, each = sum(top.report[1:4]), np.mean([sum(one[1:4]) for one in limits.reports])
     square = np.ones((500, 500))
     # Forming I and the hat diagonal takes k (k + 1) / 2 multiply-adds a row, each.
-    flops = 2 * n * k * (k + 1) * top.passes / (2 * len(square) ** 3)
-    climb = partial(problem.fit, result._design.start, 500, 1e-6, 1)
+    flops = 2 * n * k * (k + 1) * count / (2 * len(square) ** 3)
+    climb = partial(problem.fit, result._design.start, surface.settings)
     share = flops * ratio(lambda: square @ square.copy(), climb, seconds=1)
-    return [str(top.passes), f"{limits.passes / (2 * k):.1f}", f"{share:.0%}"]
+    return [str(count), f"{each:.1f}", f"{share:.0%}"]
 
 
 def one_test_and_interval(module: object, X: np.ndarray, y: np.ndarray) -> None:

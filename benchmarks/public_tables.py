@@ -105,7 +105,7 @@ def main() -> None:
             times = in_turn(partial(theirs, *data), partial(ours, *data), seconds=0, rounds=2)
             rows[name] = (
                 *times.min(axis=0),
-                firthc.fit(*data)._fitted.estimate.surface.top.trials > 0,
+                firthc.fit(*data)._fitted.estimate.surface.top.report.starts > 0,
             )
     timed = pd.DataFrame(rows.values(), list(rows), ["theirs", "ours", "searched"])
     timed["ratio"] = timed.theirs / timed.ours

@@ -4,7 +4,7 @@ import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-if importlib.util.find_spec("firthc._core.problem") is None:
+if importlib.util.find_spec("firthc._core.bindings") is None:
     raise ImportError(
         f"This is firthc's source folder ({__path__[0]}), which has no compiled core and hides any "
         "installed copy. Start Python in another folder, or run a script or `pytest` rather than "

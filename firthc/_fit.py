@@ -38,6 +38,7 @@ def fit(
     tol: float = TOL,
     n_threads: int | None = None,
     data: Any = None,
+    trace: bool = False,
 ) -> Result:
     """Fit a logistic regression: ``fit(X, y)`` or ``fit("y ~ a + C(b)", data)``.
 
@@ -78,13 +79,15 @@ def fit(
         results do not depend on it.
     data : data frame, optional
         Another name for the second argument, with a formula.
+    trace : bool
+        Whether to keep a table of the iterations in `result.trace`, for a fit that misbehaves.
     """
     if data is not None:
         if y is not None or not isinstance(X, str):
             raise ValueError("data= goes with a formula, and in place of y.")
         y = data
     chosen = resolve_method(method)
-    settings = read_settings(max_iter, tol, n_threads, n_starts)
+    settings = read_settings(max_iter, tol, n_threads, n_starts, trace)
     check_aliased(aliased, chosen)
     options = per_row_options(weights, offset, trials, sampling_weights)
     sample = read_sample(X, y, bool(intercept), options, event, missing)

@@ -52,6 +52,15 @@ def variants(seed=0, n=1200, count=20):
     return np.asfortranarray(G, np.int8), y, covariates
 
 
+def tied_pair(seed=0, n=300):
+    """An indicator of two rows of very different risk, one an event: two maxima of one height."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=n)
+    y = 1.0 * (rng.random(n) < expit(-1 + 1.5 * x))
+    x[:2], y[:2] = [-1.5, 2], [0, 1]
+    return np.c_[x, np.arange(n) < 2], y
+
+
 def assert_same_fit(a, b, tolerance=1e-5):
     """Estimates, standard errors and limits agree to `tolerance` standard errors."""
     for got, expected in [(a.params, b.params), (a.bse, b.bse), (a.conf_int().T, b.conf_int().T)]:

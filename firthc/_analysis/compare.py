@@ -18,9 +18,9 @@ from firthc._base.settings import MAX_ITER, TOL, read_settings
 from firthc._base.status import reason
 from firthc._base.table import Table
 from firthc._base.typing import Floats
+from firthc._core.bindings import c_index
 from firthc._data.sample import per_row_options, read_sample
 from firthc._fit import fit_design
-from firthc._inference.concordance import c_index
 from firthc._inference.fitted import Fitted
 from firthc._inference.prediction import fitted_probabilities
 from firthc._inference.refits import Cells, refit
@@ -208,6 +208,8 @@ def _held_out(fits: list[Fitted], cells: Cells, bar: Any) -> Floats:
 
 def _discrimination(held_out: Floats, cells: Cells) -> dict[str, Any]:
     known = np.isfinite(held_out)
-    events, others = (cells.count * cells.y)[known], (cells.count * (1 - cells.y))[known]
     failed = int(cells.count[~known].sum())
-    return {"c_index": c_index(held_out[None, known], events, others)[0], "n_failed": failed}
+    return {
+        "c_index": c_index(held_out[known], cells.y[known], 1.0 * cells.count[known]),
+        "n_failed": failed,
+    }

@@ -1,4 +1,4 @@
-"""The core's status codes, as src/kernels/native.pxd numbers them."""
+"""The core's status codes, as src/linalg/linalg.pxd numbers them."""
 
 import enum
 

@@ -1,1 +1,1 @@
-# Nothing here is for Python: src/solver/profile.pxd declares what other compiled modules use.
+# Only Cython calls this module. Its interface is src/profile/profile.pxd.

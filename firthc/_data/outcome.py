@@ -9,7 +9,7 @@ import numpy as np
 
 from firthc._base.errors import FirthcWarning, listing, warn
 from firthc._base.typing import Floats
-from firthc._core.vectors import copy_if_shares
+from firthc._core.bindings import copy_if_shares
 from firthc._data.columns import Column
 
 _NO_EVENT = (

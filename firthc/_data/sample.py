@@ -9,7 +9,7 @@ import numpy as np
 
 from firthc._base.errors import check_choice
 from firthc._base.typing import Floats, Mask
-from firthc._core.vectors import copy_if_shares
+from firthc._core.bindings import copy_if_shares
 from firthc._data.coding import ArrayCoding, Coding, FrameCoding, matrix_masks
 from firthc._data.columns import Column, check_length, plain_numbers, refuse_missing
 from firthc._data.containers import (

@@ -12,8 +12,7 @@ from scipy.special import ndtri
 from firthc._base.errors import ConvergenceWarning, MultipleMaximaWarning, listing, warn
 from firthc._base.status import reason
 from firthc._base.typing import Floats, Mask
-from firthc._core.problem import Searches
-from firthc._core.vectors import on_both_sides
+from firthc._core.bindings import Searches, on_both_sides
 from firthc._inference.covariance import covariance_factor
 from firthc._inference.fitted import Fitted
 from firthc._inference.pvalues import HypothesisTest

@@ -11,8 +11,7 @@ import numpy as np
 
 from firthc._base.errors import check_choice, listing
 from firthc._base.typing import Floats, Integers, Mask
-from firthc._core.problem import Point, Problem
-from firthc._core.rows import report
+from firthc._core.bindings import Point, Problem, estimates_and_errors
 from firthc._likelihood.design import Design
 from firthc._methods import Estimate, Method
 
@@ -35,7 +34,7 @@ class Fitted:
         self.design, self.method, self.estimate = design, method, estimate
         self.sampled = design.labels.sampled
         self.coef = design.for_population(estimate.coef)  # in the working columns
-        params, errors = report(design.basis, self.coef, estimate.root)
+        params, errors = estimates_and_errors(design.basis, self.coef, estimate.root)
         if estimate.status:
             params[:] = errors[:] = np.nan
         if len(params) < design.width:

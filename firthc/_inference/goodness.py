@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from firthc._base.errors import check_choice
-from firthc._core.problem import Problem
-from firthc._core.rows import Rows
+from firthc._core.bindings import Problem, Rows
 from firthc._inference.diagnostics import sample_probabilities
 from firthc._inference.fitted import Fitted
 
@@ -51,5 +50,5 @@ def _null_loglik(fitted: Fitted) -> float:
         return events * math.log(events / total) + (total - events) * math.log1p(-events / total)
     constant = Rows.from_matrix(np.ones((rows.n, 1)), rows.y, rows.weights, rows.offset)
     start = np.array([math.log(events / (total - events)) - rows.offset.mean()])
-    top = Problem(constant).fit(start, *fitted.estimate.surface.settings[:3])
+    top = Problem(constant).fit(start, fitted.estimate.surface.settings)
     return np.nan if top.status else top.value

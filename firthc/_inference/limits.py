@@ -78,6 +78,6 @@ def profile_curve(fitted: Fitted, param: str | int, values: Any) -> Profile:
     )
     surface = fitted.estimate.surface
     top = (
-        surface.summit().value if fitted.converged else np.nan
+        surface.highest().value if fitted.converged else np.nan
     ) + surface.problem.tau * fitted.design.log_det_change
     return Profile(name, centre, values, statistic, top - statistic / 2)

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from firthc._base.errors import PredictionWarning, check_alpha, check_choice, listing, plural, warn
 from firthc._base.typing import Floats, Integers, Mask
-from firthc._core.rows import Rows
+from firthc._core.bindings import Rows
 from firthc._data.coding import as_frame, matrix_masks
 from firthc._data.columns import refuse_missing
 from firthc._data.containers import common_index

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from firthc._base.errors import FirthcWarning, listing, warn
 from firthc._base.typing import Floats, Integers
-from firthc._core.problem import Problem
+from firthc._core.bindings import Problem
 from firthc._data.columns import check_length, refuse_missing
 from firthc._data.containers import as_array, index_of, is_sparse
 from firthc._data.tables import read_column
@@ -85,16 +85,16 @@ def _pseudo_scores(fitted: Fitted, matrix: Any, link: Floats) -> list[Floats]:
     """The same for each part of the penalty."""
     estimate, parts = fitted.estimate, []
     problem = estimate.surface.problem
-    if problem.tau or problem.twins is not None:
+    if problem.tau or problem.pseudo_weights is not None:
         # Each row has a pseudo-event and a pseudo-non-event, both of weight tau h.
-        if problem.twins is None:
+        if problem.pseudo_weights is None:
             weights = problem.tau * problem.rows.hat(estimate.coef, fitted.plain.root)
         else:  # FLAC's have an indicator
-            weights, link = problem.twins / 2, link + estimate.surface.top.coef[-1]
+            weights, link = problem.pseudo_weights / 2, link + estimate.surface.top.coef[-1]
             matrix = _with_ones(matrix)
         parts.append(_root(_scaled(matrix, weights * (expit(link) ** 2 + expit(-link) ** 2))))
-    if problem.pseudo is not None:
-        information = Problem(problem.pseudo).evaluate(estimate.coef, 1).information
+    if problem.prior_rows is not None:
+        information = Problem(problem.prior_rows).evaluate(estimate.coef, 1).information
         parts.append(_root_of_gram(information))
     if problem.precision is not None:
         parts.append(_root_of_gram(problem.precision))

@@ -13,7 +13,7 @@ from firthc._base.settings import TOL
 from firthc._base.table import Table
 from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats
-from firthc._core.performance import MEASURES, measure
+from firthc._core.bindings import MEASURES, measure
 from firthc._inference.fitted import Fitted
 from firthc._inference.refits import Cells, Resample, refit, refit_each, report_failures, work_of
 from firthc._likelihood.design import Design
@@ -31,12 +31,10 @@ def _measure(
     design: Design, method: Method, estimate: Estimate, samples: list[Any], tolerance: float
 ) -> Floats:
     """One model's predictions, scored on each sample: an outcome and weight for each row."""
-    rows, p = design.rows, None
+    rows = design.rows
     link = rows.link(design.for_population(estimate.coef))
+    p = method._probability(link, lambda: rows.replace(rows.y, None, None).hat(None, estimate.root))
     if method._corrects_predictions:
-        p = method._probability(
-            link, lambda: rows.replace(rows.y, None, None).hat(None, estimate.root)
-        )
         link = logit(p.clip(1e-12, 1 - 1e-12))
     if design.labels.prevalence:
         counts = [design.population_counts(*sample) for sample in samples]

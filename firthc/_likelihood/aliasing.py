@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from firthc._base.typing import Floats, Mask
-from firthc._core.problem import Problem
-from firthc._core.rows import Rows
+from firthc._core.bindings import Problem, Rows
 from firthc._data.containers import as_array
 from firthc._data.sample import Sample
 

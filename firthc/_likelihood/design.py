@@ -11,9 +11,7 @@ import numpy as np
 
 from firthc._base.errors import AliasedError, listing
 from firthc._base.typing import Floats, Integers
-from firthc._core.repeats import count_repeats, group_rows
-from firthc._core.rows import Rows, prepare
-from firthc._core.vectors import total
+from firthc._core.bindings import Rows, count_repeats, group_rows, prepare, total
 from firthc._data.coding import matrix_masks
 from firthc._data.columns import refuse_missing
 from firthc._data.containers import is_sparse

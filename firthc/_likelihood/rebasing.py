@@ -12,48 +12,44 @@ from typing import Any
 
 import numpy as np
 
-from firthc._base.settings import Settings
+from firthc._base.settings import MAX_INFLATION, MAX_REBASES, Settings
 from firthc._base.status import Status
 from firthc._base.typing import Floats
-from firthc._core.problem import Point, Problem, Searches
-from firthc._core.rows import Rows
+from firthc._core.bindings import Point, Problem, Rows, Searches
 from firthc._likelihood.design import Design
-
-# Each change of basis gains about twelve digits of range in the information matrix.
-MAX_REBASES = 4
-# Beyond this sum of variance inflation factors, a fit is repeated in other columns.
-MAX_INFLATION = 1e5
 
 
 def retry_failures(
     found: Searches,
     search: Any,
     problem: Problem,
-    summit: Point,
+    top: Point,
     settings: Settings,
     rows: Floats,
     values: Any,
     *more: Any,
 ) -> None:
-    """`search` is the method of `Problem` that gave `found`, from these rows and further values."""
+    """`search` is the function that gave `found`, from these rows and further values."""
     for index in np.flatnonzero(found.status):
         one = slice(index, index + 1)
-        local, change, start, reached = problem, np.eye(problem.size), summit, found.coef[index]
+        local, change, start, reached = problem, np.eye(problem.size), top, found.coef[index]
         for _ in range(MAX_REBASES):
             local, step = _rebased(local, start.coef, reached, settings)
             change = step @ change
-            start = local.evaluate(np.linalg.solve(change.T, summit.coef), settings.threads)
+            start = local.evaluate(np.linalg.solve(change.T, top.coef), settings.threads)
             if start.status:
                 break
-            if summit.rivals is not None:
-                start.rivals = np.linalg.solve(change.T, summit.rivals.T).T.copy()
-                start.rival_values = summit.rival_values + (start.value - summit.value)
-            done = search(local, start, rows[one] @ change.T, values[one], *more, *settings[:3])
+            if top.others is not None:
+                start.others = np.linalg.solve(change.T, top.others.T).T.copy()
+                start.other_values = top.other_values + (start.value - top.value)
+            done = search(local, start, rows[one] @ change.T, values[one], settings, *more)
             reached = done.coef[0]
             if not done.failures:
                 found.answer[index], found.status[index] = done.answer[0], Status.OK
                 found.coef[index] = change.T @ reached
-                found.failures, found.excess = found.failures - 1, max(found.excess, done.excess)
+                found.failures -= 1
+                if done.higher is not None and done.excess > found.excess:
+                    found.excess, found.higher = done.excess, change.T @ done.higher
                 break
 
 

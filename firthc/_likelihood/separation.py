@@ -15,9 +15,10 @@ import numpy as np
 
 from firthc._base.errors import SeparationError, plural
 from firthc._base.packing import Stored
+from firthc._base.settings import Settings
 from firthc._base.threads import available_threads
 from firthc._base.typing import Floats, Mask
-from firthc._core.problem import Problem
+from firthc._core.bindings import Problem
 from firthc._data.sample import per_row_options, read_sample
 from firthc._likelihood.design import Design, build_design
 
@@ -119,7 +120,7 @@ def is_separated(design: Design) -> bool:
 
 def _ml_converges(design: Design) -> bool:
     """Convergence proves that there is no separation, far faster than a linear programme."""
-    return not Problem(design.rows).fit(design.start, SUSPECT_ITERATIONS, 1e-4, 1).status
+    return not Problem(design.rows).fit(design.start, Settings(SUSPECT_ITERATIONS, 1e-4)).status
 
 
 def describe_separation(design: Design) -> Separation:

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from firthc._base.typing import Floats
-from firthc._core.problem import Problem
-from firthc._core.rows import Rows, prepare
+from firthc._core.bindings import Problem, Rows, prepare
 from firthc._data.sample import Sample
 
 # A column with more than this share of entries is treated as dense.
 DENSE_SHARE = 0.3
 # The columns cannot be made orthogonal, so they must leave each other this share of their squared
-# size, unless they are plainly aliased: as in src/solver/design.pyx, with less than the second
+# size, unless they are plainly aliased: as in src/model/design.pxi, with less than the second
 # share of their size left.
 LEAST_PIVOT, ALIASED_SHARE = 1e-7, 1e-9
 

@@ -7,16 +7,25 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats
-from firthc._core.problem import Chart, Point, Problem, Searches
+from firthc._core.bindings import (
+    Point,
+    Problem,
+    Searches,
+    SharedLimits,
+    find_limits,
+    find_tests,
+    share_limits,
+)
 from firthc._likelihood.rebasing import retry_failures
 
-# A maximum counts as higher than another if it is by this much.
+# A maximum counts as higher than another if it is by this much; TIE in src/multimodal.
 HIGHER = 1e-6
 
 
@@ -33,8 +42,9 @@ class Surface:
     top: Point  # where the fit ended
     explored: bool  # whether it looked for other maxima, or there can be none
     excess: float = 0  # the most by which a maximum that has turned up since is higher
-    _summit: Point | None = None
-    _charts: dict[float, Chart | None] = field(default_factory=dict)
+    higher: Floats | None = None  # that maximum
+    _highest: Point | None = None
+    _shared: dict[float, SharedLimits | None] = field(default_factory=dict)
 
     @classmethod
     def climb(
@@ -46,26 +56,29 @@ class Surface:
         curvature: Floats | None = None,
     ) -> Surface:
         """Fit from `start`, and look for other maxima if the settings or `explore` ask."""
-        max_iter, tol, threads, n_starts = settings
-        starts = n_starts if explore or n_starts > 1 else 0
-        top = problem.fit(start, max_iter, tol, threads, starts, curvature)
+        starts = settings.n_starts if explore or settings.n_starts > 1 else 0
+        top = problem.fit(start, settings, starts, curvature)
         return cls(problem, settings, top, bool(starts or not problem.tau))
 
     @property
     def n_maxima(self) -> int:
-        return 1 if self.top.rivals is None else 1 + len(self.top.rivals)
+        return 1 if self.top.others is None else 1 + len(self.top.others)
 
-    def summit(self) -> Point:
+    def highest(self) -> Point:
         """The highest known maximum, ready for tests and limits to set out from."""
-        if self._summit is None:
+        if self._highest is None:
             top = self.top
             if not self.explored:
-                found = self.problem.fit(top.coef, *self.settings[:3], 1, top.curvature)
+                found = self.problem.fit(top.coef, self.settings, 1, top.curvature)
                 top = top if found.status else found
                 if top.value > self.top.value + HIGHER:
-                    self.excess = max(self.excess, top.value - self.top.value)
-            self._summit = self.problem.survey(top, self.settings.threads)
-        return self._summit
+                    self._note_higher(top.value - self.top.value, top.coef)
+            self._highest = self.problem.prepare_start(top, self.settings.threads)
+        return self._highest
+
+    def _note_higher(self, excess: float, coef: Floats | None) -> None:
+        if excess > self.excess:
+            self.excess, self.higher = excess, coef
 
     def _padded(self, rows: Floats) -> Floats:
         """Constraints on the columns' coefficients, extended to any further ones."""
@@ -78,31 +91,29 @@ class Surface:
     def tests(self, rows: Floats, values: Floats, only: bool = False) -> Searches:
         """Likelihood-ratio statistics for each rows[i] @ theta == values[i].
 
-        If this is the `only` search, a survey of the summit would not repay its cost.
+        If this is the `only` search, preparing the start would not repay its cost.
         """
-        summit, rows = self.top if only else self.summit(), self._padded(rows)
-        found = self.problem.tests(summit, rows, values, *self.settings[:3])
-        return self._checked(found, Problem.tests, summit, rows, values)
+        start, rows = self.top if only else self.highest(), self._padded(rows)
+        found = find_tests(self.problem, start, rows, values, self.settings)
+        return self._checked(found, find_tests, start, rows, values)
 
     def limits(self, contrasts: Floats, sides: Floats, alpha: float, basis: Floats) -> Searches:
         """The lower (side -1) or upper (side 1) profile limit of each contrast.
 
         The `basis` has a contrast for each of the caller's coefficients. Where the likelihood is
-        rugged, their limits are found first, and guide all others.
+        multimodal, their limits are found first, and guide all others.
         """
-        summit, contrasts, drop = self.summit(), self._padded(contrasts), profile_drop(alpha)
-        steering = self.settings[:3]
-        if summit.rugged and drop not in self._charts:
-            self._charts[drop] = self.problem.chart(summit, basis, drop, *steering)
-        chart = self._charts.get(drop)
-        found = self.problem.limits(summit, contrasts, sides, drop, *steering, chart)
-        return self._checked(found, Problem.limits, summit, contrasts, sides, drop)
+        start, contrasts, drop = self.highest(), self._padded(contrasts), profile_drop(alpha)
+        if start.is_multimodal and drop not in self._shared:
+            self._shared[drop] = share_limits(self.problem, start, basis, self.settings, drop)
+        shared = self._shared.get(drop)
+        found = find_limits(self.problem, start, contrasts, sides, self.settings, drop, shared)
+        return self._checked(found, find_limits, start, contrasts, sides, drop)
 
     def _checked(
-        self, found: Searches, search: object, summit: Point, rows: Floats, *more: object
+        self, found: Searches, search: Any, start: Point, rows: Floats, *more: object
     ) -> Searches:
         if found.failures and self.problem.tau:
-            retry_failures(found, search, self.problem, summit, self.settings, rows, *more)
-        if found.excess > self.excess:
-            self.excess = found.excess
+            retry_failures(found, search, self.problem, start, self.settings, rows, *more)
+        self._note_higher(found.excess, found.higher)
         return found

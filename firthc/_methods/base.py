@@ -12,10 +12,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from firthc._base.errors import NoEstimateError
-from firthc._base.settings import Settings
+from firthc._base.settings import MAX_REBASES, Settings
 from firthc._base.typing import Floats
+from firthc._core.bindings import TRACE_COLUMNS
 from firthc._likelihood.design import Design
-from firthc._likelihood.rebasing import MAX_REBASES, needs_rebasing, rebased_design
+from firthc._likelihood.rebasing import needs_rebasing, rebased_design
 from firthc._likelihood.surface import Surface
 
 
@@ -30,15 +31,21 @@ class Estimate:
     status: int
     n_iter: int
     n_maxima: int = 1
+    is_tied: bool = False  # whether another of those is as high
     tuning: dict[str, float] = field(default_factory=dict)
+    trace: Floats | None = None  # a row of the core's TRACE_COLUMNS for each iteration
     memo: Any = None  # what would speed up a refit; the method's own affair, and never stored
 
     @classmethod
     def at_top(cls, surface: Surface, design: Design) -> Estimate:
-        top = surface.top
-        objective = top.value + surface.problem.tau * design.log_det_change
-        coef = top.coef[: len(design.kept)]
-        return cls(coef, top.root, surface, objective, top.status, top.iterations, surface.n_maxima)
+        top, shift = surface.top, surface.problem.tau * design.log_det_change
+        coef, value = top.coef[: len(design.kept)], top.value + shift
+        estimate = cls(coef, top.root, surface, value, top.status, top.iterations, surface.n_maxima)
+        if top.others is not None:
+            estimate.is_tied = top.is_tied(surface.settings.tol)
+        if top.trace is not None:
+            estimate.trace = top.trace + shift * np.equal(TRACE_COLUMNS, "objective")
+        return estimate
 
 
 class Method(abc.ABC):

@@ -8,8 +8,7 @@ import numpy as np
 
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats
-from firthc._core.priors import Priors
-from firthc._core.problem import Problem
+from firthc._core.bindings import Priors, Problem
 from firthc._likelihood.design import Design
 from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive
@@ -57,8 +56,8 @@ class Cauchy(Method):
 
         # A Cauchy prior is a normal one with an unknown variance. Fit, update that, and repeat.
         sd = scales.copy() if sd is None else sd.copy()
-        priors = Priors(design.rows, coef, *settings[:3])
-        rounds = priors.settle_cauchy(targets, design.basis, scales, sd)
+        priors = Priors(design.rows, coef, settings)
+        rounds = priors.fit_cauchy(targets, design.basis, scales, sd)
         problem = Problem(design.rows, precision=priors.precision)
         estimate = Estimate.at_top(Surface(problem, settings, priors.top(), True), design)
         estimate.n_iter, estimate.memo = rounds, sd

@@ -9,8 +9,7 @@ import numpy as np
 
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats
-from firthc._core.problem import Point, Problem
-from firthc._core.rows import Rows
+from firthc._core.bindings import Point, Problem, Rows
 from firthc._likelihood.design import Design
 from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive
@@ -94,7 +93,7 @@ def _tuned(design: Design, settings: Settings, start: Floats | None) -> Estimate
 
     def aic(tau: float, tol: float) -> float:
         nonlocal last
-        top = Problem(design.rows, tau).fit(last, settings.max_iter, tol, settings.threads)
+        top = Problem(design.rows, tau).fit(last, settings._replace(tol=tol))
         if top.status:
             return FAILED
         last = top.coef

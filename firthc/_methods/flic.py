@@ -38,7 +38,7 @@ def _corrected(estimate: Estimate, settings: Settings) -> Estimate:
 
     # 2. Refit the intercept by maximum likelihood, with Firth's linear predictor as an offset.
     firth = estimate.surface
-    corrected = firth.problem.refit_intercept(firth.top, *settings[:3])
+    corrected = firth.problem.refit_intercept(firth.top, settings)
 
     # 3. Take the covariance from the full information at the corrected estimate.
     estimate.coef, estimate.root = corrected.coef, corrected.root

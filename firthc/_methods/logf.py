@@ -8,8 +8,7 @@ import numpy as np
 
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats
-from firthc._core.problem import Problem
-from firthc._core.rows import Rows
+from firthc._core.bindings import Problem, Rows
 from firthc._likelihood.design import Design
 from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive, require_both_outcomes
@@ -34,7 +33,7 @@ class LogF(Method):
         require_both_outcomes(design, "The log-F method")
         pseudo = (design.source or design).shared(self, lambda: self._pseudo_rows(design))
         start = null_start(design) if start is None else start
-        surface = Surface.climb(Problem(design.rows, pseudo=pseudo), start, settings)
+        surface = Surface.climb(Problem(design.rows, prior_rows=pseudo), start, settings)
         return Estimate.at_top(surface, design)
 
     def _pseudo_rows(self, design: Design) -> Rows | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats
-from firthc._core.problem import Problem
+from firthc._core.bindings import Problem
 from firthc._likelihood.design import Design
 from firthc._likelihood.separation import SUSPECT_ITERATIONS, refuse_separation
 from firthc._likelihood.surface import Surface

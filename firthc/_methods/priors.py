@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firthc._base.typing import Floats
-from firthc._core.vectors import column_moments
+from firthc._core.bindings import column_moments
 from firthc._likelihood.design import Design
 
 # The caller's columns are rebuilt from the working ones, to about this share of their range.

@@ -9,8 +9,7 @@ import numpy as np
 
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats
-from firthc._core.priors import Priors
-from firthc._core.problem import Problem
+from firthc._core.bindings import Priors, Problem
 from firthc._likelihood.design import Design
 from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, Method, check_positive, require_both_outcomes
@@ -90,11 +89,11 @@ class _Family:
         self.unit_precision = unit_precision(design, settings.threads)
         self.information = (events + 0.5) * (total - events + 0.5) / total
         self.shrinks_every_slope = describe_columns(design, 1).sd[design.intercept :].all()
-        self.priors = Priors(design.rows, start, *settings[:3])
+        self.priors = Priors(design.rows, start, settings)
 
     def _loglik(self, penalty: float, tol: float) -> float:
         size = min(penalty, INFINITE * self.information)
-        return self.priors.loglik(self.unit_precision, size, tol)
+        return self.priors.fit_ridge(self.unit_precision, size, tol)
 
     def aic(self, penalty: float, tol: float) -> float:
         if math.isnan(loglik := self._loglik(penalty, tol)):

@@ -12,7 +12,7 @@ from firthc._base.packing import Stored
 from firthc._base.status import Status
 from firthc._base.table import Table
 from firthc._base.typing import Floats
-from firthc._core.vectors import upper_tails
+from firthc._core.bindings import TRACE_COLUMNS, upper_tails
 from firthc._inference import covariance, hypotheses, limits, prediction, resampling
 from firthc._inference.combinations import Inference
 from firthc._inference.fitted import Fitted, frozen
@@ -41,6 +41,7 @@ class Result(Stored):
     """
 
     _fitted: Fitted
+    _version = 3
 
     def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
         vars(self)["_fitted"] = Fitted(design, method, estimate)
@@ -118,8 +119,27 @@ class Result(Stored):
         return self._fitted.estimate.n_iter
 
     @property
+    def trace(self) -> Table | None:
+        """With ``fit(..., trace=True)``, a row for each iteration; otherwise None.
+
+        `iteration` is 0 at each start. `objective` is the value there, `step_share` how much of the
+        last step was taken, and `decrement` the next step's length in standard errors. `max_q` is
+        the largest variance of a row's log odds under Firth's penalty. `precision` is "double",
+        "incremental" or "single", and `damped` says that the Hessian was not negative definite.
+        """
+        if (rows := self._fitted.estimate.trace) is None:
+            return None
+        columns = dict(zip(TRACE_COLUMNS, rows.T.copy(), strict=True))
+        precisions = np.array(["double", "incremental", "single"])
+        return Table(columns | {
+            "iteration": columns["iteration"].astype(int),
+            "precision": precisions[columns["precision"].astype(int)],
+            "damped": columns["damped"] > 0,
+        })  # fmt: skip
+
+    @property
     def n_maxima(self) -> int:
-        """How many distinct maxima the `n_starts` starts led to."""
+        """How many distinct maxima the search found."""
         return self._fitted.estimate.n_maxima
 
     @property

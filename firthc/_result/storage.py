@@ -1,6 +1,7 @@
 """What a result stores, before it is packed. firthc/_base/packing.py says how to change that.
 
-Format 1 differs in holding NumPy arrays, a formula's ModelSpec, and every known maximum in a list.
+Format 2 lacks the trace, and whether two maxima tie. Format 1 also differs in holding NumPy
+arrays, a formula's ModelSpec, and every known maximum in a list.
 """
 
 from __future__ import annotations
@@ -9,11 +10,9 @@ import dataclasses
 from typing import Any
 
 from firthc import _methods
-from firthc._base.packing import Stored
 from firthc._base.settings import Settings
 from firthc._base.threads import available_threads
-from firthc._core.problem import Problem
-from firthc._core.rows import Rows
+from firthc._core.bindings import Problem, Rows
 from firthc._data.coding import ArrayCoding, Coding, FrameCoding
 from firthc._data.columns import Column
 from firthc._data.containers import is_sparse
@@ -27,8 +26,6 @@ from firthc._likelihood.aliasing import Aliases
 from firthc._likelihood.design import Design, Units
 from firthc._likelihood.surface import Surface
 from firthc._methods import Estimate
-
-VERSION = Stored._version
 
 _CODINGS: dict[str, Any] = {
     "array": ArrayCoding,
@@ -111,12 +108,12 @@ def stored_state(fitted: Fitted) -> State:
         "settings": surface.settings._asdict(),
         "problem": {
             "tau": problem.tau,
-            "twins": problem.twins,
+            "twins": problem.pseudo_weights,
             "precision": problem.precision,
-            "pseudo": problem.pseudo and _rows_state(problem.pseudo),
+            "pseudo": problem.prior_rows and _rows_state(problem.prior_rows),
         },
         "maxima": [top.coef],
-        "search": (surface.explored, top.rivals, top.rival_values, top.rugged),
+        "search": (surface.explored, top.others, top.other_values, top.is_multimodal),
     }
 
 
@@ -132,15 +129,23 @@ def restored(state: State) -> Fitted:
         **state["design"],
     )
 
-    pseudo = state["problem"]["pseudo"]
-    problem = Problem(design.rows, **state["problem"] | {"pseudo": pseudo and _rows(pseudo)})
+    model = state["problem"]
+    problem = Problem(
+        design.rows,
+        model["tau"],
+        prior_rows=model["pseudo"] and _rows(model["pseudo"]),
+        pseudo_weights=model["twins"],
+        precision=model["precision"],
+    )
     settings = Settings(**state["settings"])
     settings = settings._replace(threads=min(settings.threads, available_threads()))
     # Format 1's search was less thorough, so it is repeated. Its first maximum is the highest that
     # any test had met, which need not be the fit's.
     coef = state["estimate"]["coef"] if state.get("surpassed") else state["maxima"][0]
     top = problem.evaluate(coef, settings.threads)
-    explored, top.rivals, top.rival_values, top.rugged = state.get("search", (False, None, None, 0))
+    explored, top.others, top.other_values, top.is_multimodal = state.get(
+        "search", (False, None, None, 0)
+    )
     surface = Surface(problem, settings, top, explored or not problem.tau)
     method_name, options = state["method"]
     method = getattr(_methods, method_name)(**options)

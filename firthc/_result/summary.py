@@ -167,6 +167,11 @@ def _fit_notes(fitted: Fitted) -> list[str]:
         notes.append(fitted.method._caveat)
     if estimate.surface.excess:
         notes.append("A higher maximum exists: fit again with a larger n_starts=, such as 200.")
+    elif estimate.is_tied:
+        notes.append(
+            f"Of {estimate.n_maxima} maxima that were found, the highest is tied with another, so "
+            "the estimate is not unique. This is the more shrunken one; report its interval."
+        )
     elif estimate.n_maxima > 1:
         notes.append(f"This is the highest of {estimate.n_maxima} maxima that were found.")
     if estimate.status:

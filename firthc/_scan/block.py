@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from firthc._base.typing import Floats, Integers
-from firthc._core.repeats import tally_columns
+from firthc._core.bindings import tally_columns
 from firthc._scan.genotypes.source import MISSING
 
 # A dosage lies between 0 and 2, give or take this much rounding.

@@ -9,9 +9,7 @@ import numpy as np
 
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats, Mask
-from firthc._core.problem import Problem
-from firthc._core.rows import report
-from firthc._core.vectors import on_both_sides, total
+from firthc._core.bindings import ROUTES, Problem, estimates_and_errors, on_both_sides, total
 from firthc._data.sample import per_row_options, read_sample
 from firthc._likelihood.design import Design, build_design
 from firthc._likelihood.rebasing import needs_rebasing
@@ -19,7 +17,7 @@ from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, estimate_soundly
 from firthc._methods.firth import FIRTH
 from firthc._methods.flac import augment, closer
-from firthc._scan.baseline import TAU
+from firthc._scan.null_model import TAU
 from firthc._scan.options import Options
 from firthc._scan.table import failure
 
@@ -32,26 +30,35 @@ class DirectModel:
         self._matrix = np.column_stack([covariates, exposure])[self._present]
         self._shared: tuple[Design, Floats] | None = None
 
-    def fit(self, y: Floats, offset: Floats | None, known: Mask | None) -> list[float]:
+    def fit(
+        self, y: Floats, offset: Floats | None, known: Mask | None, may_share: bool
+    ) -> list[float]:
         """The core's fields from `beta` on. The outcome and offset are on the rows `known`."""
         present, matrix, is_flac = self._present, self._matrix, self._options.method == "flac"
         if known is not None:
             present, matrix = present[known], matrix[known[present]]
         if len(matrix) < len(y):
             y, offset = y[present], None if offset is None else offset[present]
-        shared = known is None
-        design, curvature = self._with(y, offset) if shared else (_design(matrix, y, offset), None)
+        settings, estimate = closer(Settings()) if is_flac else Settings(), None
+        if may_share and known is None:
+            design, curvature = self._with(y, offset)
+            problem = Problem(design.rows, TAU)
+            top = problem.fit(design.start, settings, 1, curvature, only_if_cheap=True)
+            if not (top.status or top.is_multimodal or needs_rebasing(problem, top)):
+                estimate = Estimate.at_top(Surface(problem, settings, top, True), design)
+        if estimate is None:  # what a search finds can depend on its path, so take that of `fit`
+            design, estimate = estimate_soundly(FIRTH, _design(matrix, y, offset), settings)
         if design.kept[-1] < design.width - 1:
             return failure("aliased")
-        problem, settings = Problem(design.rows, TAU), closer(Settings()) if is_flac else Settings()
-        surface = Surface.climb(problem, design.start, settings, True, curvature)
-        top, estimate = surface.top, Estimate.at_top(surface, design)
-        if top.status or (top.rugged and shared) or needs_rebasing(problem, top):
-            # Which branches are found can depend on the path, so take exactly that of `fit`.
-            design, estimate = estimate_soundly(FIRTH, _design(matrix, y, offset), settings)
         if is_flac:
-            estimate = augment(estimate, design, Settings())
-        return _infer(design, estimate, self._options.alpha)
+            return _infer(design, augment(estimate, design, Settings()), self._options.alpha)
+        found = _infer(design, estimate, self._options.alpha)
+        while (higher := estimate.surface.higher) is not None:  # the test or a limit has met it
+            design, estimate = estimate_soundly(
+                FIRTH, design, settings._replace(n_starts=2), higher
+            )
+            found = _infer(design, estimate, self._options.alpha)
+        return found
 
     def _with(self, y: Floats, offset: Floats | None) -> tuple[Design, Floats]:
         """The design that all complete outcomes share, and a guess at the penalty's curvature."""
@@ -78,11 +85,16 @@ def _infer(design: Design, estimate: Estimate, alpha: float | None) -> list[floa
     surface, contrast, limits = estimate.surface, design.basis[-1:], np.full(2, math.nan)
     if estimate.status:
         return failure("not_converged")
-    only = not (alpha or surface.top.rugged)
-    (statistic,) = surface.tests(contrast[None], np.zeros((1, 1)), only).answer
+    only = not (alpha or surface.top.is_multimodal)
+    test = surface.tests(contrast[None], np.zeros((1, 1)), only)
+    reports = [surface.top.report, *test.reports]
     if alpha:
-        limits = surface.limits(*on_both_sides(contrast), alpha, design.basis).answer
-    if np.isnan(statistic) or (alpha and np.isnan(limits).any()) or surface.excess:
+        found = surface.limits(*on_both_sides(contrast), alpha, design.basis)
+        limits, reports = found.answer, reports + found.reports
+    if np.isnan(test.answer[0]) or (alpha and np.isnan(limits).any()):
         return failure("not_converged")
-    params, errors = report(design.basis, estimate.coef, estimate.root)
-    return [params[-1], errors[-1], statistic, *limits, 0, 0]
+    params, errors = estimates_and_errors(design.basis, estimate.coef, estimate.root)
+    iterations, *passes, starts = map(sum, zip(*(report[:-1] for report in reports), strict=True))
+    route = sum(ROUTES[name] for name in frozenset().union(*(report.route for report in reports)))
+    effort = [iterations, sum(passes), starts, route]
+    return [params[-1], errors[-1], test.answer[0], *limits, 0, 0, *effort]

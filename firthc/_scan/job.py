@@ -11,17 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from firthc._base.settings import MAX_ITER, TOL
+from firthc._base.settings import Settings
 from firthc._base.threads import threaded_map
 from firthc._base.typing import Floats, Integers
-from firthc._core.scan import FIELDS, VERDICTS, scan_exposures
-from firthc._scan.baseline import Covariates, Fit
+from firthc._core.bindings import FIELDS, ROUTES, VERDICTS, scan_exposures
+from firthc._likelihood.surface import profile_drop
 from firthc._scan.block import Block
 from firthc._scan.direct import DirectModel
 from firthc._scan.exposures import each_block
+from firthc._scan.null_model import Covariates, Fit
 from firthc._scan.options import Options
 from firthc._scan.outcomes import unpack
-from firthc._scan.table import ANSWER, STATISTIC, failure
+from firthc._scan.table import ANSWER, EFFORT, STATISTIC, VERDICT, failure
 
 NEEDS_OWN_DESIGN = VERDICTS.index("needs_own_design")
 # With fewer exposures than this for each thread, the threads share out the outcomes instead.
@@ -93,7 +94,7 @@ class Job:
             if self.options.screen is None:
                 is_direct = self.n_exposures <= FEW_EXPOSURES
                 return self._penalised(block, outcome, inner, shared if is_direct else None)
-            results = self._from_baseline(block, outcome, "score", inner)
+            results = self._from_null(block, outcome, "score", inner)
             hits = np.flatnonzero(results[:, STATISTIC] > chdtri(1, self.options.screen))
             if len(hits):
                 results[hits] = self._penalised(block.take(hits), outcome, inner, None)
@@ -129,18 +130,20 @@ class Job:
     ) -> Floats:
         """`shared` gives each exposure's `DirectModel`, if all are to be fitted by those."""
         if self.options.approx:
-            return self._from_baseline(block, outcome, "approximate", threads)
+            return self._from_null(block, outcome, "approximate", threads)
         results = self._core(block, outcome, None if shared else self.options.method, threads)
-        model = shared or functools.partial(self._direct_model, block)
-        return _complete(
-            results, lambda j: model(j).fit(outcome.y, outcome.offset, outcome.known), threads
-        )
 
-    def _from_baseline(self, block: Block, outcome: _Outcome, mode: str, threads: int) -> Floats:
-        """For the modes whose answers depend on the baseline."""
+        def alone(j: int) -> list[float]:
+            model = shared(j) if shared else self._direct_model(block, j)
+            return model.fit(outcome.y, outcome.offset, outcome.known, shared is not None)
+
+        return _complete(results, alone, threads)
+
+    def _from_null(self, block: Block, outcome: _Outcome, mode: str, threads: int) -> Floats:
+        """For the modes whose answers depend on the null model."""
 
         def alone(j: int) -> Any:
-            """With a baseline of its own rows."""
+            """With a null model of its own rows."""
             values = block.column(j, outcome.rows)
             present = np.isfinite(values)
             covariates = self._covariates(outcome).matrix[present]
@@ -148,7 +151,7 @@ class Job:
             job = Job(covariates, None, [outcome.y[present]], offsets, self.options, 1)
             own = Block(values[present, None], math.nan, block.commonest[j : j + 1])
             (found,) = job._core(own, job._outcome(0, len(covariates)), mode, 1)
-            return failure("not_converged") if found[-1] == NEEDS_OWN_DESIGN else found[ANSWER]
+            return failure("not_converged") if found[VERDICT] == NEEDS_OWN_DESIGN else found[ANSWER]
 
         return _complete(self._core(block, outcome, mode, threads), alone, threads)
 
@@ -156,18 +159,19 @@ class Job:
         return self._prepared(None if outcome.known is None else outcome.known.tobytes())
 
     def _core(self, block: Block, outcome: Any, mode: str | None, threads: int) -> Floats:
-        """With no mode, or no baseline to be had, it only counts."""
+        """With no mode, or no null model to be had, it only counts."""
         y, options = outcome.y, self.options
-        exposures = block.values, block.missing_value, block.commonest
-        run = functools.partial(scan_exposures, *exposures, outcome.places, y, options.min_carriers)
+        exposures = block.values, block.missing_value, block.commonest, outcome.places
+        settings = Settings(threads=threads)
+        run = functools.partial(scan_exposures, *exposures, y, options.min_carriers, settings)
         if mode is not None and 0 < y.sum() < len(y):
             covariates, key = self._covariates(outcome), (outcome.number, mode)
             rows = covariates.rows.replace(y, None, outcome.offset)
             if key not in self._fits:
                 self._fits[key] = Fit.find(rows, mode, self.n_exposures)
             if (fit := self._fits[key]) is not None:
-                drop = chdtri(1, options.alpha) / 2 if options.alpha else 0
-                return run(fit.baseline(rows, covariates), mode, drop, MAX_ITER, TOL, threads)
+                drop = profile_drop(options.alpha) if options.alpha else 0
+                return run(fit.null_model(rows, covariates), mode, drop)
         return run()
 
 
@@ -177,7 +181,11 @@ def _prepare(covariates: Floats, known: bytes | None) -> Covariates:
 
 def _complete(results: Floats, alone: Callable[[int], Any], threads: int) -> Floats:
     """Fill in the models that the core has left."""
-    left = np.flatnonzero(results[:, -1] == NEEDS_OWN_DESIGN).tolist()
+    left = np.flatnonzero(results[:, VERDICT] == NEEDS_OWN_DESIGN).tolist()
     for j, found in zip(left, threaded_map(alone, left, threads), strict=True):
+        route = int(results[j, -1]) | int(found[-1]) | ROUTES["own_design"]
+        effort = results[j, EFFORT].copy()
         results[j, ANSWER] = found
+        results[j, EFFORT] += effort
+        results[j, -1] = route
     return results

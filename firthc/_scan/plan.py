@@ -21,7 +21,7 @@ from firthc._base.errors import (
 from firthc._base.progress import progress_bar
 from firthc._base.threads import positive_integer, thread_count
 from firthc._base.typing import Floats, Integers
-from firthc._core.scan import FIELDS, VERDICTS
+from firthc._core.bindings import FIELDS, VERDICTS
 from firthc._data.containers import is_frame
 from firthc._data.sample import read_covariates
 from firthc._data.tables import Frame, has_names
@@ -32,7 +32,7 @@ from firthc._scan.job import Job
 from firthc._scan.options import Options
 from firthc._scan.outcomes import Selection, read_offsets, read_outcomes
 from firthc._scan.people import id_columns, match
-from firthc._scan.table import ScanTable, tabulate
+from firthc._scan.table import VERDICT, ScanTable, tabulate
 
 # With many outcomes, a block is narrowed to about this many models.
 BLOCK_MODELS = 2**17
@@ -159,7 +159,7 @@ class Plan:
             )
 
     def table(self, block: slice, results: Floats) -> ScanTable:
-        if failed := np.count_nonzero(results[..., -1] == VERDICTS.index("not_converged")):
+        if failed := np.count_nonzero(results[..., VERDICT] == VERDICTS.index("not_converged")):
             warn(
                 f"{plural(int(failed), 'model')} did not converge; see the status column.",
                 ConvergenceWarning,

@@ -13,12 +13,13 @@ from firthc._base.errors import listing
 from firthc._base.public import public
 from firthc._base.table import Table
 from firthc._base.typing import Floats
-from firthc._core.scan import FIELDS, VERDICTS
+from firthc._core.bindings import FIELDS, VERDICTS
 from firthc._inference.pvalues import log_pvalues
 from firthc._scan.ssf import write_ssf
 
-# Places among the core's fields: all that a fit decides, and its statistic.
-ANSWER, STATISTIC = slice(FIELDS.index("beta"), None), FIELDS.index("statistic")
+# Places among the core's fields: all that a fit decides, and some of that.
+ANSWER, EFFORT = slice(FIELDS.index("beta"), None), slice(FIELDS.index("iterations"), -1)
+STATISTIC, VERDICT = FIELDS.index("statistic"), FIELDS.index("verdict")
 
 # Below this statistic, |beta| / sqrt(statistic) is mostly rounding error.
 NEGLIGIBLE_STATISTIC = 1e-7
@@ -87,7 +88,7 @@ def choose_outcome(outcome: Any, names: list[Any]) -> Any:
 
 def failure(verdict: str) -> list[float]:
     """The ANSWER of a model that could not be fitted."""
-    return [*[math.nan] * 5, 0, VERDICTS.index(verdict)]
+    return [*[math.nan] * 5, 0, VERDICTS.index(verdict), 0, 0, 0, 0]
 
 
 def tabulate(

@@ -11,7 +11,7 @@ import numpy as np
 from firthc._base.errors import check_alpha
 from firthc._base.table import Table
 from firthc._base.typing import Floats
-from firthc._inference.concordance import c_index
+from firthc._core.bindings import c_index
 from firthc._inference.fitted import Fitted
 from firthc._inference.limits import coefficient_limits
 from firthc._inference.prediction import Targets
@@ -84,7 +84,7 @@ class _Measure:
             *_mean_and_square(p - truth),
             *_mean_and_square(link - data.link),
             _calibration_slopes(p, truth),
-            c_index(p, new_events, 1 - new_events),
+            [c_index(each, new_events) for each in p],
         ])  # fmt: skip
         if self.alpha:
             out[rows, 7:11] = _interval_measures(_limits(results, self.alpha), slopes, sd)

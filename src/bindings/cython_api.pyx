@@ -1,24 +1,31 @@
 """The public C-level interface. firthc/cython_api.pxd documents it."""
 
-from libc.math cimport INFINITY, M_PI, NAN, erfc, exp, isfinite, log, sqrt
+from libc.math cimport NAN, erfc, exp, isfinite, log, sqrt
 from libc.stdlib cimport free, malloc
 
-from firthc._core cimport search as core
-from firthc._core.atlas cimport WIDEST_ATLAS, Atlas, chart, lay_out_atlas, limit_by_atlas
-from firthc._core.branches cimport copy_peaks, lay_out_peaks, open_base
-from firthc._core.design cimport Design, Source, lay_out_design, log_det_change, prepare, report
-from firthc._core.linalg cimport copy
-from firthc._core.native cimport TILE, Arena, free_aligned, reserve, take
-from firthc._core.objective cimport firth_model
-from firthc._core.profile cimport constrained_maximum, find_limit, lay_out_summit, remember
-from firthc._core.state cimport Solver
-from firthc._core.tiles cimport has_rough_copy
+from firthc._core.kernels cimport TILE
+from firthc._core.linalg cimport Arena, copy, has_single_copy, release, reserve, take
+from firthc._core.model cimport (
+    Design, Source, firth_model, log_det_change, new_design, prepare, to_caller_units, whiten,
+)
+from firthc._core.multimodal cimport (
+    HIGHER_MAXIMUM, Maxima, Search, SharedLimits, copy_maxima, find_shared_limits, fit_and_explore,
+    furthest_limit, highest_test, new_maxima, new_search, new_shared_limits, open_base,
+    shares_limits,
+)
+from firthc._core.optimize cimport Options, Solver, forget_incumbent, new_report, remember
+from firthc._core.profile cimport constrained_maximum, find_limit
 
 from firthc._base import settings
 
 cdef int MAX_ITER = settings.MAX_ITER
 cdef double TOL = settings.TOL
 cdef int MAX_COLUMNS = settings.MAX_COLUMNS
+cdef int MAX_REBASES = settings.MAX_REBASES
+cdef double MAX_INFLATION = settings.MAX_INFLATION
+
+# Range: sizes in bytes stay far from overflow, and a level's tail probability from underflow.
+cdef double MAX_ROWS = 1e14, LEAST_ALPHA = 1e-300
 
 
 cdef struct State:
@@ -28,10 +35,10 @@ cdef struct State:
     bint fitted
     bint rugged
     Design design
-    core.Search search
-    core.Landscape landscape
-    Atlas atlas
-    float* rough_tiles
+    Search search
+    Maxima maxima
+    SharedLimits shared
+    float* single_tiles
     double* y
     double* weights
     double* offset
@@ -42,13 +49,11 @@ cdef struct State:
 cdef void lay_out(State* state) noexcept nogil:
     cdef Py_ssize_t n = state.max_rows
     cdef int k = state.max_columns + 1
-    lay_out_design(&state.design, &state.arena, k)
-    core.lay_out_search(&state.search, &state.arena, n, k, True, 1)
-    lay_out_summit(&state.landscape.top, &state.arena, k)
-    lay_out_peaks(&state.landscape.rivals, &state.arena, k)
-    lay_out_atlas(&state.atlas, &state.arena, min(k, <int>WIDEST_ATLAS))
+    state.design = new_design(&state.arena, k)
+    state.search = new_search(&state.arena, n, k, True, 1)
+    state.maxima, state.shared = new_maxima(&state.arena, k), new_shared_limits(&state.arena, k)
     state.design.rows.tiles = take(&state.arena, (n + TILE) * k)
-    state.rough_tiles = <float*>take(&state.arena, (n + TILE) * k // 2 + 1)
+    state.single_tiles = <float*>take(&state.arena, (n + TILE) * k // 2 + 1)
     state.y = take(&state.arena, n)
     state.weights = take(&state.arena, n)
     state.offset = take(&state.arena, n)
@@ -57,7 +62,7 @@ cdef void lay_out(State* state) noexcept nogil:
 
 
 cdef void* workspace_new(Py_ssize_t max_rows, int max_columns) noexcept nogil:
-    if not (0 < max_rows < 1e14 and 0 <= max_columns <= MAX_COLUMNS):
+    if not (0 < max_rows < MAX_ROWS and 0 <= max_columns <= MAX_COLUMNS):
         return NULL
     cdef State* state = <State*>malloc(sizeof(State))
     if state == NULL:
@@ -69,13 +74,13 @@ cdef void* workspace_new(Py_ssize_t max_rows, int max_columns) noexcept nogil:
         free(state)
         return NULL
     lay_out(state)
-    state.search.solver.max_iter = MAX_ITER
+    state.search.solver.options = Options(MAX_ITER, TOL)
     return state
 
 
 cdef void workspace_free(void* workspace) noexcept nogil:
     if workspace:
-        free_aligned((<State*>workspace).arena.memory)
+        release(&(<State*>workspace).arena)
         free(workspace)
 
 
@@ -98,22 +103,37 @@ cdef bint take_rows(State* state, Py_ssize_t n, const double* y, const double* w
     return True
 
 
+cdef int find_maximum(State* state, bint intercept, double tau, bint searches) noexcept nogil:
+    """Where the information has lost its digits, fit again in columns that suit that maximum."""
+    cdef Design* design = &state.design
+    cdef Solver* solver = &state.search.solver
+    solver.model = firth_model(design.rows, tau)
+    cdef int status = fit_and_explore(&state.search, design.start, NULL, searches)
+    for _ in range(MAX_REBASES if tau else 0):
+        if not (status == IMPRECISE or status == OK and solver.point.inflation > MAX_INFLATION):
+            break
+        copy(solver.point.coef, design.rows.k, design.start)
+        whiten(design, solver.point.root, intercept, design.start, &solver.sweeper)
+        status = fit_and_explore(&state.search, design.start, NULL, 2 * searches)
+    return status
+
+
 cdef int solve(State* state, const Source* source, double tau, bint searches) noexcept nogil:
     cdef Design* design = &state.design
     cdef Solver* solver = &state.search.solver
     cdef int k = source.columns + source.intercept
-    design.rows.rough_tiles = state.rough_tiles if has_rough_copy(design.rows.n, k) else NULL
+    design.rows.single_tiles = state.single_tiles if has_single_copy(design.rows.n, k) else NULL
     cdef int status = prepare(design, source, &solver.sweeper)
     if status or design.rows.k < k:
         return status or ALIASED
-    solver.model = firth_model(design.rows, tau)
-    status = core.climb(&state.search, design.start, NULL, TOL, searches)
+    solver.report = new_report()
+    status = find_maximum(state, source.intercept, tau, searches)
     if status == OK:
-        remember(solver, &state.landscape.top)
-        copy_peaks(&state.search.own.rivals, k, &state.landscape.rivals)
-        state.landscape.rugged, state.atlas.drop = state.search.own.rugged, NAN
-        report(design.basis, k, solver.point.coef, solver.point.root, k, state.params, state.errors)
-        state.rugged = state.landscape.rugged or open_base(
+        remember(solver, &state.maxima.highest)
+        copy_maxima(&state.search.own, k, &state.maxima)
+        to_caller_units(design.basis, k, solver.point.coef, solver.point.root, k, state.params,
+                        state.errors)
+        state.shared.drop, state.rugged = NAN, state.maxima.is_multimodal or tau and open_base(
             &state.search.explorer, solver, solver.point.value, 0)
     return status
 
@@ -137,7 +157,7 @@ cdef int checked_fit(State* state, Source source, Py_ssize_t n, const double* y,
         give(params, j, NAN if status else state.params[j])
         give(bse, j, NAN if status else state.errors[j])
     give(penalized_loglik, 0,
-         NAN if status else state.landscape.top.value + tau * log_det_change(&state.design))
+         NAN if status else state.maxima.highest.value + tau * log_det_change(&state.design))
     return status
 
 
@@ -165,12 +185,12 @@ cdef int check(State* state, int index, bint valid) noexcept nogil:
     if state and not state.fitted:
         return NOT_FITTED
     if state:
-        state.search.solver.highest_value = -INFINITY
+        forget_incumbent(&state.search.solver)
     return OK if state and valid and 0 <= index < state.design.rows.k else BAD_ARGUMENT
 
 
 cdef int judge(const State* state, int status) noexcept nogil:
-    if state.search.solver.highest_value > state.landscape.top.value + TOL:
+    if state.search.solver.incumbent.value > state.maxima.highest.value + TOL:
         return HIGHER_MAXIMUM
     return status
 
@@ -185,9 +205,10 @@ cdef int test(void* workspace, int index, double value, double* statistic,
     cdef int status = check(state, index, isfinite(value))
     cdef double found = NAN
     if status == OK:
-        status = judge(state, constrained_maximum(&state.search.solver, &state.landscape.top,
-                                                  contrast(state, index), &value, 1, TOL))
-        found = 2 * max(state.landscape.top.value - state.search.solver.point.value, 0.0)
+        status = judge(state, constrained_maximum(
+            &state.search.solver, &state.search.path, &state.maxima.highest, contrast(state, index),
+            &value, 1))
+        found = 2 * max(state.maxima.highest.value - state.search.solver.point.value, 0.0)
     return give_test(status, found, statistic, pvalue)
 
 
@@ -197,8 +218,7 @@ cdef int search_test(void* workspace, int index, double value, double* statistic
     cdef int status = check(state, index, isfinite(value))
     cdef double found = NAN
     if status == OK:
-        status = core.test(&state.search, &state.landscape, contrast(state, index), &value, 1, TOL,
-                           &found)
+        status = highest_test(&state.search, &state.maxima, contrast(state, index), &value, 1, &found)
         status = HIGHER_MAXIMUM if state.search.excess else status
     return give_test(status, found, statistic, pvalue)
 
@@ -211,20 +231,20 @@ cdef int give_test(int status, double found, double* statistic, double* pvalue) 
 
 cdef double profile_drop(double alpha) noexcept nogil:
     """Half the chi-squared quantile: x^2 with erfc(x) = alpha, by Newton's method on log erfc."""
-    cdef double x = sqrt(-log(alpha))
-    for _ in range(8):
-        x += log(erfc(x) / alpha) * erfc(x) * exp(x * x) * sqrt(M_PI) / 2
+    cdef double x = sqrt(-log(alpha)), half_root_pi = 0.886226925452758
+    for _ in range(8):  # each step doubles the digits
+        x += log(erfc(x) / alpha) * erfc(x) * exp(x * x) * half_root_pi
     return x * x
 
 
 cdef int limit(void* workspace, int index, double alpha, int side, double* out) noexcept nogil:
     cdef State* state = <State*>workspace
-    cdef int status = check(state, index, 1e-300 < alpha < 1 and (side == 1 or side == -1))
+    cdef int status = check(state, index, LEAST_ALPHA < alpha < 1 and (side == 1 or side == -1))
     cdef double found = NAN
     if status == OK:
         status = judge(state, find_limit(
-            &state.search.solver, &state.landscape.top, contrast(state, index),
-            state.landscape.top.value - profile_drop(alpha), side, TOL, &found))
+            &state.search.solver, &state.search.path, &state.maxima.highest, contrast(state, index),
+            state.maxima.highest.value - profile_drop(alpha), side, &found))
     give(out, 0, NAN if status else found)
     return status
 
@@ -232,23 +252,16 @@ cdef int limit(void* workspace, int index, double alpha, int side, double* out) 
 cdef int search_limit(void* workspace, int index, double alpha, int side,
                       double* out) noexcept nogil:
     cdef State* state = <State*>workspace
-    cdef int status = check(state, index, 1e-300 < alpha < 1 and (side == 1 or side == -1))
-    cdef double found = NAN
+    cdef int status = check(state, index, LEAST_ALPHA < alpha < 1 and (side == 1 or side == -1))
+    cdef double drop, found = NAN
+    cdef SharedLimits* shared
     if status == OK:
-        status = furthest(state, core.Goal(&state.landscape, contrast(state, index),
-                                           profile_drop(alpha), side, TOL, NULL, 0), &found)
+        drop = profile_drop(alpha)
+        shared = &state.shared if shares_limits(&state.maxima, state.design.rows.k) else NULL
+        if shared and shared.drop != drop:
+            find_shared_limits(shared, &state.search, 1, &state.maxima, state.design.basis, drop)
+        status = furthest_limit(&state.search, &state.maxima, shared, contrast(state, index), drop,
+                                side, &found)
         status = HIGHER_MAXIMUM if state.search.excess else status
     give(out, 0, NAN if status else found)
     return status
-
-
-cdef int furthest(State* state, core.Goal goal, double* out) noexcept nogil:
-    cdef Atlas* atlas = &state.atlas
-    if not state.landscape.rugged or state.design.rows.k > WIDEST_ATLAS:
-        return core.limit(&state.search, &goal, out)
-    if atlas.drop != goal.drop:
-        atlas.count, atlas.drop = 2 * state.design.rows.k, goal.drop
-        atlas.contrasts = state.design.basis
-        chart(atlas, &state.search, 1, &state.landscape, TOL)
-    return limit_by_atlas(&state.search, &state.landscape, atlas, goal.contrast, goal.side, TOL,
-                          out)

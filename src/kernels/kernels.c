@@ -164,7 +164,7 @@ static int factor(const double *matrix, int k, int first, int last, const double
 #define QUOTED(name) #name
 #define QUOTE(name) QUOTED(name)
 
-extern const RowKernels NAMED(exact_, ISA), NAMED(rough_, ISA);
+extern const RowKernels NAMED(doubles_, ISA), NAMED(singles_, ISA);
 
-const Kernels NAMED(kernels_, ISA) = {QUOTE(ISA), LANES, WIDEST, &NAMED(exact_, ISA),
-    &NAMED(rough_, ISA), gather, unusual_rows, sum_rows, dot_rows, combine, add_outer, factor};
+const Kernels NAMED(kernels_, ISA) = {QUOTE(ISA), LANES, WIDEST, &NAMED(doubles_, ISA),
+    &NAMED(singles_, ISA), gather, unusual_rows, sum_rows, dot_rows, combine, add_outer, factor};

@@ -40,17 +40,17 @@ typedef struct {
     void (*predict)(const real *tile, int rows, int k, const real *coef, const real *offset,
                     real *link);
 
-    /* With p = expit(link): residual = w (y - p), variance = w p (1 - p), tilt = 1 - 2p.
+    /* With p = expit(link): residual = w (y - p), variance = w p (1 - p), asymmetry = 1 - 2p.
      * Returns the log-likelihood. `weights` may be NULL. Rows from `count` on are made certain
      * non-events. */
     double (*logistic)(int rows, int count, real *link, const real *y, const real *weights,
-                       real *residual, real *variance, real *tilt);
+                       real *residual, real *variance, real *asymmetry);
 
     /* What a `change` in the linear predictors does, with errors that are small beside that.
-     * `lesser` is min(p, 1 - p) before it, or |link| beyond FAR_LINK, and is negative where p > 1/2.
-     * `residual` and `variance` get their changes, and `skew` the new variance times the new tilt.
+     * `minor` is min(p, 1 - p) before it, or |link| beyond FAR_LINK, and is negative where p > 1/2.
+     * `residual` and `variance` get their changes, and `skew` the new variance times asymmetry.
      * Returns the log-likelihood's change beyond the first order, or NaN if a row comes too far. */
-    double (*logistic_change)(int rows, const real *lesser, real *change, const real *weights,
+    double (*logistic_change)(int rows, const real *minor, real *change, const real *weights,
                               real *residual, real *variance, real *skew);
 
     /* out = a * b, row by row. */
@@ -73,27 +73,23 @@ typedef struct {
 
     /* pull = q * skew. `out` gets the largest q, the largest q |pull|, and the sum of
      * (q - usual) |pull| over the rows where that is positive. */
-    void (*strains)(int rows, const real *q, const real *skew, double usual, real *pull,
+    void (*convexities)(int rows, const real *q, const real *skew, double usual, real *pull,
+                        double *out);
+
+    /* With a = asymmetry: the sums of variance times a x^3, x^4 and a^2 x^4; the largest |x|. */
+    void (*moments)(int rows, const real *x, const real *variance, const real *asymmetry,
                     double *out);
 
-    /* `out` gets the sums of variance times tilt x^3, x^4 and tilt^2 x^4, and the largest |x|. */
-    void (*moments)(int rows, const real *x, const real *variance, const real *tilt, double *out);
-
-    /* After `logistic_change` has given `gain` and `skew`, for rows that had the variance `before` and
-     * that q, and have the entry g in one more column, whose information is `spread`. Each q is
+    /* After `logistic_change` has given `gain` and `skew`, for rows that had the variance `before`
+     * and that q, and have the entry g in one more column, which has that `information`. Each q is
      * corrected for its own row's gain. Adds skew q / 2 to `residual`. The tile `out` gets three
      * columns: skew g^2, variance g, and g times the row's own share in the Hessian of log det I. */
-    void (*penalty_terms)(int rows, const real *before, const real *q, const real *weights,
-                          const real *gain, const real *skew, const real *g, double spread,
-                          real *residual, real *out);
-
-    /* Along link + t * change, with pseudo-data of weight `pseudo` and outcome 1/2 beside each row:
-     * adds the log-likelihood's slope to sums[0], and minus its second derivative to sums[1]. */
-    void (*add_slope)(int rows, const real *link, const real *change, double t, const real *y,
-                      const real *weights, const real *pseudo, double *sums);
+    void (*frozen_leverage_terms)(int rows, const real *before, const real *q, const real *weights,
+                                  const real *gain, const real *skew, const real *g,
+                                  double information, real *residual, real *out);
 
     /* The largest |change| / (unit + |link|). */
-    double (*stride)(int rows, const real *link, const real *change, double unit);
+    double (*relative_change)(int rows, const real *link, const real *change, double unit);
 
     /* sums += X' values: k running sums. A running sum is one vector of partial sums. */
     void (*add_score)(const real *tile, int rows, int k, const real *values, real *sums);
@@ -119,7 +115,7 @@ typedef struct {
     int lanes;
     /* For designs of more columns than this, BLAS forms the products with the rows. */
     int widest;
-    const RowKernels *exact, *rough;
+    const RowKernels *doubles, *singles;
 
     /* out_i = values[i * stride] - centre. */
     void (*gather)(int count, const double *values, ptrdiff_t stride, double centre, double *out);

@@ -23,7 +23,7 @@ foreach name, flags : instruction_sets
     'kernels_' + name, 'kernels.c', 'rows.c', c_args: flags, gnu_symbol_visibility: 'hidden'
   )
   kernel_copies += static_library(
-    'rough_' + name, 'rows.c', c_args: flags + ['-DSINGLE'], gnu_symbol_visibility: 'hidden'
+    'singles_' + name, 'rows.c', c_args: flags + ['-DSINGLE'], gnu_symbol_visibility: 'hidden'
   )
 endforeach
 

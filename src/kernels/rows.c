@@ -17,7 +17,7 @@
 #define DEPTH (LANES > 8 ? 2 : 4)
 #define PER_LINE (64 / (int)sizeof(real))
 
-/* Run `statement` with the lesser of `width` and `most` (3 or 4) as the constant WIDTH. */
+/* Run `statement` with the minor of `width` and `most` (3 or 4) as the constant WIDTH. */
 #define WITH_CONSTANT(width, most, statement)                   \
     switch (width) {                                            \
     case 1: { const int WIDTH = 1; statement; break; }          \
@@ -45,21 +45,21 @@ static void predict(const real *tile, int rows, int k, const real *coef, const r
  * where miss is the share of the row that has the less likely outcome. Unless `weighted`, the
  * factors 1 + e are multiplied up and one logarithm serves the tile. */
 INLINE double logistic_rows(int rows, const real *link, const real *y, const real *weights,
-                            real *residual, real *variance, real *tilt, const int weighted) {
+                            real *residual, real *variance, real *asymmetry, const int weighted) {
     vec loss = splat(0), product_minus_one = splat(0);
     for (int i = 0; i < rows; i += LANES) {
         vec size = absolute(load(link + i));
-        store(tilt + i, exp_negative(larger(splat(-EXP_LIMIT), -size)));
+        store(asymmetry + i, exp_negative(larger(splat(-EXP_LIMIT), -size)));
     }
     for (int i = 0; i < rows; i += LANES) {
-        vec eta = load(link + i), outcome = load(y + i), e = load(tilt + i);
+        vec eta = load(link + i), outcome = load(y + i), e = load(asymmetry + i);
         vec w = weights ? load(weights + i) : splat(1);
         vec likely = 1 / (1 + e), unlikely = e * likely;
         bits positive = (bits)(eta > 0), sign = positive & SIGN_BIT;
         vec miss = choose(positive, 1 - outcome, outcome);
         store(residual + i, w * (vec)((bits)(miss - unlikely) ^ sign));
         store(variance + i, w * likely * unlikely);
-        store(tilt + i, (vec)((bits)(likely - unlikely) ^ sign));
+        store(asymmetry + i, (vec)((bits)(likely - unlikely) ^ sign));
         if (weighted) {
             loss += w * (absolute(eta) * miss + log1p_positive(e));
         } else {
@@ -79,12 +79,12 @@ INLINE int are_switches(int rows, const real *weights) {
 }
 
 static double logistic(int rows, int count, real *link, const real *y, const real *weights,
-                       real *residual, real *variance, real *tilt) {
+                       real *residual, real *variance, real *asymmetry) {
     for (int i = count; i < rows; i++) link[i] = -LINK_LIMIT;
-    if (!weights) return logistic_rows(rows, link, y, NULL, residual, variance, tilt, 0);
+    if (!weights) return logistic_rows(rows, link, y, NULL, residual, variance, asymmetry, 0);
     return are_switches(rows, weights)
-               ? logistic_rows(rows, link, y, weights, residual, variance, tilt, 0)
-               : logistic_rows(rows, link, y, weights, residual, variance, tilt, 1);
+               ? logistic_rows(rows, link, y, weights, residual, variance, asymmetry, 0)
+               : logistic_rows(rows, link, y, weights, residual, variance, asymmetry, 1);
 }
 
 static double extent(int rows, const real *values) {
@@ -101,15 +101,15 @@ static double extent(int rows, const real *values) {
  * exp(d), and with t = p (exp(d) - 1), its log-likelihood falls by log(1 + t) - p d beyond the first
  * order. For a small t those terms would cancel, so each loses its own first order instead.
  * A `mild` change has every |d| below log(2) / 2, and so every t small. */
-INLINE double change_rows(int rows, const real *lesser, real *change, const real *weights,
+INLINE double change_rows(int rows, const real *minor, real *change, const real *weights,
                           real *residual, real *variance, real *skew, const int mild) {
-    /* TINY keeps the cube of s clear of subnormal numbers. */
+    /* Up to SMALL, |s| is within the range of `atanh_tail`. TINY keeps its cube a normal number. */
     const real SMALL = 0.25, TINY = sizeof(real) == 4 ? 1e-12 : 1e-90;
     real rise[TILE];
     vec loss = splat(0), largest = splat(0), overshoot = splat(0);
     for (int i = 0; i < rows; i += LANES) {
-        vec kept = absolute(load(lesser + i)), w = weights ? load(weights + i) : splat(1);
-        bits sign = (bits)load(lesser + i) & SIGN_BIT, far = (bits)(kept > 1);
+        vec kept = absolute(load(minor + i)), w = weights ? load(weights + i) : splat(1);
+        bits sign = (bits)load(minor + i) & SIGN_BIT, far = (bits)(kept > 1);
         vec p = (vec)((bits)kept & ~far), d = (vec)((bits)load(change + i) ^ sign);
         vec power = splat(1), r = d;
         if (!mild) r = reduce(-larger(splat(-FAR_LINK), -larger(splat(-FAR_LINK), d)), &power);
@@ -138,12 +138,13 @@ INLINE double change_rows(int rows, const real *lesser, real *change, const real
     return -lane_sum(loss);
 }
 
-static double logistic_change(int rows, const real *lesser, real *change, const real *weights,
+static double logistic_change(int rows, const real *minor, real *change, const real *weights,
                               real *residual, real *variance, real *skew) {
-    if (!(extent(rows, change) < 0.34))
-        return change_rows(rows, lesser, change, weights, residual, variance, skew, 0);
-    return weights ? change_rows(rows, lesser, change, weights, residual, variance, skew, 1)
-                   : change_rows(rows, lesser, change, NULL, residual, variance, skew, 1);
+    const double MILD = 0.34; /* just below log(2) / 2 */
+    if (!(extent(rows, change) < MILD))
+        return change_rows(rows, minor, change, weights, residual, variance, skew, 0);
+    return weights ? change_rows(rows, minor, change, weights, residual, variance, skew, 1)
+                   : change_rows(rows, minor, change, NULL, residual, variance, skew, 1);
 }
 
 static void multiply(int rows, const real *a, const real *b, real *out) {
@@ -173,68 +174,56 @@ static double total(int rows, const real *values) {
     return lane_sum(sum);
 }
 
-static void strains(int rows, const real *q, const real *skew, double usual, real *pull,
-                    double *out) {
-    vec peak = splat(0), most = splat(0), sum = splat(0);
+static void convexities(int rows, const real *q, const real *skew, double usual, real *pull,
+                        double *out) {
+    vec largest = splat(0), most = splat(0), sum = splat(0);
     for (int i = 0; i < rows; i += LANES) {
         vec x = load(q + i), product = x * load(skew + i), size = absolute(product);
         store(pull + i, product);
-        peak = larger(x, peak);
+        largest = larger(x, largest);
         most = larger(x * size, most);
         sum += larger(x - (real)usual, splat(0)) * size;
     }
-    out[0] = lane_max(peak), out[1] = lane_max(most), out[2] = lane_sum(sum);
+    out[0] = lane_max(largest), out[1] = lane_max(most), out[2] = lane_sum(sum);
 }
 
-static void moments(int rows, const real *x, const real *variance, const real *tilt, double *out) {
-    vec third = splat(0), fourth = splat(0), tilted_fourth = splat(0), largest = splat(0);
+static void moments(int rows, const real *x, const real *variance, const real *asymmetry,
+                    double *out) {
+    vec third = splat(0), fourth = splat(0), weighted_fourth = splat(0), largest = splat(0);
     for (int i = 0; i < rows; i += LANES) {
-        vec value = load(x + i), square = value * value, tilted = value * load(tilt + i);
+        vec value = load(x + i), square = value * value, skewed = value * load(asymmetry + i);
         vec second = square * load(variance + i);
-        third += second * tilted;
+        third += second * skewed;
         fourth += second * square;
-        tilted_fourth += (second * tilted) * tilted;
+        weighted_fourth += (second * skewed) * skewed;
         largest = larger(largest, absolute(value));
     }
-    out[0] = lane_sum(third), out[1] = lane_sum(fourth), out[2] = lane_sum(tilted_fourth);
+    out[0] = lane_sum(third), out[1] = lane_sum(fourth), out[2] = lane_sum(weighted_fourth);
     out[3] = lane_max(largest);
 }
 
-static void penalty_terms(int rows, const real *before, const real *q, const real *weights,
-                          const real *gain, const real *skew, const real *g, double spread,
-                          real *residual, real *out) {
-    const real precision = 1 / spread;
+static void frozen_leverage_terms(int rows, const real *before, const real *q, const real *weights,
+                                  const real *gain, const real *skew, const real *g,
+                                  double information, real *residual, real *out) {
+    const real precision = 1 / information;
     for (int i = 0; i < rows; i += LANES) {
         vec v = (weights ? load(weights + i) : splat(1)) * load(before + i) + load(gain + i);
         vec own = load(q + i) / (1 + load(gain + i) * load(q + i)), hat = v * own;
-        vec x = load(g + i), square = x * x, tilted = load(skew + i);
-        store(residual + i, load(residual + i) + (real)0.5 * tilted * own);
-        store(out + i, tilted * square);
+        vec x = load(g + i), square = x * x, third = load(skew + i);
+        store(residual + i, load(residual + i) + (real)0.5 * third * own);
+        store(out + i, third * square);
         store(out + TILE + i, v * x);
         store(out + 2 * TILE + i,
               x * ((1 - 6 * v) * (hat + v * square * precision) - (1 - 4 * v) * hat * hat));
     }
 }
 
-static void add_slope(int rows, const real *link, const real *change, double t, const real *y,
-                      const real *weights, const real *pseudo, double *sums) {
-    vec slope = splat(0), bend = splat(0);
-    for (int i = 0; i < rows; i += LANES) {
-        vec u = load(change + i), eta = load(link + i) + (real)t * u, extra = load(pseudo + i);
-        vec w = weights ? load(weights + i) : splat(1);
-        vec e = exp_negative(larger(splat(-EXP_LIMIT), -absolute(eta))), likely = 1 / (1 + e);
-        vec p = choose((bits)(eta > 0), likely, e * likely);
-        slope += u * (w * (load(y + i) - p) + extra * ((real)0.5 - p));
-        bend += (u * u) * (w + extra) * (e * likely * likely);
-    }
-    sums[0] += lane_sum(slope);
-    sums[1] += lane_sum(bend);
-}
-
-static double stride(int rows, const real *link, const real *change, double unit) {
+static double relative_change(int rows, const real *link, const real *change, double unit) {
     vec largest = splat(0);
-    for (int i = 0; i < rows; i += LANES)
-        largest = larger(absolute(load(change + i)) / ((real)unit + absolute(load(link + i))), largest);
+    for (int i = 0; i < rows; i += LANES) {
+        vec scale = (real)unit + absolute(load(link + i));
+        largest = larger(absolute(load(change + i)) / scale, largest);
+    }
     return lane_max(largest);
 }
 
@@ -382,10 +371,10 @@ static void squared_norms(const real *tile, int rows, int k, const real *lower, 
 }
 
 #ifdef SINGLE
-const RowKernels NAMED(rough_, ISA) =
+const RowKernels NAMED(singles_, ISA) =
 #else
-const RowKernels NAMED(exact_, ISA) =
+const RowKernels NAMED(doubles_, ISA) =
 #endif
     {predict, logistic, logistic_change, multiply, affine, add_scaled, narrow, widen, total, extent,
-     strains, moments, penalty_terms, add_slope, stride, add_score, add_cross, fold, transform,
-     squared_norms};
+     convexities, moments, frozen_leverage_terms, relative_change, add_score, add_cross, fold,
+     transform, squared_norms};

@@ -40,33 +40,33 @@ static void check_logistic(int rows, const real *weights) {
         loglik -= weight * (y[i] * log1p(exp(-link[i])) + (1 - y[i]) * log1p(exp(link[i])));
         expect("residual", a[i], weight * (y[i] - p));
         expect("variance", b[i] * (2 + 2 * cosh(link[i])), weight);
-        expect("tilt", c[i], 1 - 2 * p);
+        expect("asymmetry", c[i], 1 - 2 * p);
     }
     expect("log-likelihood", found, loglik);
 }
 
 static void check_change(int rows, const real *weights, double size) {
-    real lesser[TILE], change[TILE];
+    real minor[TILE], change[TILE];
     double fall = 0;
-    FOR(i, rows) lesser[i] = i % 9 ? 0.5 * pow(x[i], 3) : copysign(90, x[i]), change[i] = size * z[i];
-    double found = row->logistic_change(rows, lesser, change, weights, a, b, c);
+    FOR(i, rows) minor[i] = i % 9 ? 0.5 * pow(x[i], 3) : copysign(90, x[i]), change[i] = size * z[i];
+    double found = row->logistic_change(rows, minor, change, weights, a, b, c);
     FOR(i, rows) {
-        double weight = weights ? weights[i] : 1, sign = copysign(1, lesser[i]), d = sign * size * z[i];
-        double p = i % 9 ? fabs(lesser[i]) : 0, t = p * expm1(d), now = (p + t) / (1 + t);
+        double weight = weights ? weights[i] : 1, sign = copysign(1, minor[i]), d = sign * size * z[i];
+        double p = i % 9 ? fabs(minor[i]) : 0, t = p * expm1(d), now = (p + t) / (1 + t);
         fall += weight * (log1p(t) - p * d);
         expect("change in residual", a[i] / size, sign * weight * (p - now) / size);
         expect("change in variance", b[i] / size, weight * (now - p) * (1 - now - p) / size);
         expect("skew", c[i], sign * weight * now * (1 - now) * (1 - 2 * now));
     }
     expect("change in log-likelihood", found / size / size, -fall / size / size);
-    lesser[1] = 50, change[1] = 20;
-    expect("a far row comes in", isnan(row->logistic_change(rows, lesser, change, weights, a, b, c)) != 0, 1);
+    minor[1] = 50, change[1] = 20;
+    expect("a far row comes in", isnan(row->logistic_change(rows, minor, change, weights, a, b, c)) != 0, 1);
 }
 
-static void check_penalty_terms(int rows, const real *weights) {
+static void check_frozen_leverage_terms(int rows, const real *weights) {
     real before[TILE], q[TILE], gain[TILE];
     FOR(i, rows) before[i] = w[i] / 8, q[i] = 3 * fabs(z[i]), gain[i] = before[i] * x[i], a[i] = y[i];
-    row->penalty_terms(rows, before, q, weights, gain, z, x, 0.4, a, tile);
+    row->frozen_leverage_terms(rows, before, q, weights, gain, z, x, 0.4, a, tile);
     FOR(i, rows) {
         double v = (weights ? weights[i] : 1) * before[i] + gain[i], own = 1 / (1 / q[i] + gain[i]);
         double hat = v * own, whole = hat + v * x[i] * x[i] / 0.4;
@@ -108,13 +108,17 @@ static void check_vectors(int rows) {
     FOR(i, rows) expect("elementwise", wide[i], 3 * x[i] * w[i] + 1 + 2 * z[i]);
     kernels->gather(rows / 3, wide, 3, 0.5, other);
     FOR(i, rows / 3) expect("gather", other[i], wide[3 * i] - 0.5);
-    double found[3], peak = 0, most = 0, excess = 0;
-    row->strains(rows, w, x, 0.5, b, found);
+    double found[3], max_q = 0, most = 0, excess = 0;
+    row->convexities(rows, w, x, 0.5, b, found);
     FOR(i, rows) {
         double pull = fabs(w[i] * x[i]);
-        peak = fmax(peak, w[i]), most = fmax(most, w[i] * pull), excess += fmax(w[i] - 0.5, 0) * pull;
+        max_q = fmax(max_q, w[i]), most = fmax(most, w[i] * pull), excess += fmax(w[i] - 0.5, 0) * pull;
     }
-    expect("peak", found[0], peak), expect("strain", found[1], most), expect("strains", found[2], excess);
+    expect("largest q", found[0], max_q), expect("largest convexity", found[1], most);
+    expect("summed convexity", found[2], excess);
+    most = 0;
+    FOR(i, rows) most = fmax(most, fabs(z[i]) / (4 + fabs(x[i])));
+    expect("relative change", row->relative_change(rows, x, z, 4), most);
     a[rows - 3] = INFINITY;
     expect("extent of infinity", isnan(row->extent(rows, a)) != 0, 1);
 }
@@ -176,14 +180,14 @@ int main(void) {
     FOR(i, MOST * TILE) x[i] = 2 * uniform() - 1, z[i] = 2 * uniform() - 1;
     FOR(i, TILE) w[i] = 0.1 + uniform(), y[i] = i % 3 / 2.0;
     for (int rank = 0; (kernels = usable_kernels(rank)); rank++) {
-        row = sizeof(real) == 4 ? kernels->rough : kernels->exact;
+        row = sizeof(real) == 4 ? kernels->singles : kernels->doubles;
         FOR(count, 3 * TILE) check_unusual_rows(count, count % 256 - 128);
         for (int rows = STRIP; rows <= TILE; rows += 2 * STRIP) {
             check_logistic(rows, NULL);
             check_logistic(rows, w);
             FOR(m, 6) check_change(rows, m % 2 ? w : NULL, (double[]){0.01, 0.3, 12}[m / 2]);
-            check_penalty_terms(rows, NULL);
-            check_penalty_terms(rows, w);
+            check_frozen_leverage_terms(rows, NULL);
+            check_frozen_leverage_terms(rows, w);
             check_moments(rows);
             check_vectors(rows);
             for (int k = 1; k <= MOST; k++) check_products(rows, k);

@@ -10,11 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import METHODS, load, simulate
+from conftest import METHODS, load, simulate, tied_pair
 from numpy.testing import assert_allclose, assert_array_equal
 
 import firthc
-from firthc._result import storage as _storage
 
 PICKLES = Path(__file__).parents[1] / "released"
 
@@ -39,6 +38,7 @@ def stored_cases():
     yield firthc.fit(X, y, method=firthc.Firth(ridge=1.0), prevalence=0.01), X[:3]
     levels = {"g": np.array([f"g{j % 70}" for j in range(280)])}
     yield firthc.fit(levels, np.arange(280) % 9 == 0), {"g": ["g1", "g69"]}
+    yield firthc.fit(*tied_pair(), trace=True), np.eye(2)
 
 
 def answers(result, new, sandwich=True):
@@ -67,7 +67,7 @@ def test_pickling_and_copying():
 
 
 @pytest.mark.filterwarnings("ignore::firthc.PredictionWarning", "ignore:.*a sparse cell")
-@pytest.mark.parametrize("version", range(1, _storage.VERSION + 1))
+@pytest.mark.parametrize("version", range(1, firthc.Result._version + 1))
 def test_every_released_format_opens_whole(version):
     stored = pickle.loads((PICKLES / f"version_{version}.pickle").read_bytes())
     for (result, expected), (_, new) in zip(stored, stored_cases(), strict=False):
@@ -83,7 +83,7 @@ def test_every_released_format_opens_whole(version):
 def test_a_newer_format_is_refused(sex2):
     restore, (state,) = sex2.__reduce__()
     with pytest.raises(ValueError, match="newer firthc"):
-        restore(state | {"version": _storage.VERSION + 1})
+        restore(state | {"version": firthc.Result._version + 1})
 
 
 def other_objects():
@@ -118,9 +118,13 @@ def test_other_objects_open_whole():
 if __name__ == "__main__":
     fits = [(result, answers(result, new)) for result, new in stored_cases()]
     samples = {
-        "version": [(x, found | {"numbers": found["numbers"].tolist()}) for x, found in fits],
-        "objects": {name: (each, str(each)) for name, each in other_objects().items()},
+        f"version_{firthc.Result._version}": [
+            (x, found | {"numbers": found["numbers"].tolist()}) for x, found in fits
+        ],
+        f"objects_{firthc.Table._version}": {
+            name: (each, str(each)) for name, each in other_objects().items()
+        },
     }
     for name, sample in samples.items():
-        with (PICKLES / f"{name}_{_storage.VERSION}.pickle").open("xb") as file:
-            pickle.dump(sample, file, 4)
+        if not (path := PICKLES / f"{name}.pickle").exists():
+            path.write_bytes(pickle.dumps(sample, 4))

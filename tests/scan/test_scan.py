@@ -273,4 +273,4 @@ def test_a_lone_carrier_is_no_reason_to_search():
     covariates, y = workloads.gaussian(20_000, 10, 0.02, 1)
     for row in range(5, 8000, 777):
         result = firthc.fit(np.c_[covariates, np.arange(len(y)) == row], y)
-        assert result._fitted.estimate.surface.top.trials == 0
+        assert result._fitted.estimate.surface.top.report.starts == 0

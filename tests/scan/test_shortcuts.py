@@ -69,7 +69,7 @@ def test_heavy_tailed_exposures_reach_their_highest_maximum(instruction_set):
     seeds = 356, 482, 599, 839, 983, 1040, 1143
     exposures = np.transpose([np.random.default_rng(s).standard_t(1.5, 5000) for s in seeds])
     fits = tight_fits(exposures, y, covariates, n_starts=100)
-    assert all(fit._fitted.estimate.surface.top.rivals.size for fit in fits)
+    assert all(fit._fitted.estimate.surface.top.others.size for fit in fits)
     assert_close(firthc.scan(exposures, y, covariates), fits, 2e-6)
     for fit, default in zip(fits, tight_fits(exposures, y, covariates), strict=True):
         assert default.params[-1] == pytest.approx(fit.params[-1], rel=1e-6)

@@ -1,0 +1,1 @@
+# Only Cython calls this module. Its interface is src/optimize/optimize.pxd.

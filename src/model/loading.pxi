@@ -1,0 +1,170 @@
+# Copy the caller's matrix into tiles, centred and scaled, and form the sums that describe it.
+#
+# Scales are powers of two, so scaling rounds nothing.
+
+cdef struct Loading:
+    const Design* design
+    const Source* source
+
+
+cdef inline const double* source_column(const Source* source, int column) noexcept nogil:
+    return source.values + (column - source.intercept) * source.column_stride
+
+
+cdef void choose_centres(Design* design, const Source* source) noexcept nogil:
+    """Centre on the median of a few rows. Unlike a mean, it needs no sweep, ignores outliers, and
+    leaves a rare dummy zero almost everywhere.
+    """
+    cdef const Rows* rows = &design.rows
+    cdef Py_ssize_t[CENTRE_SAMPLE] sample
+    cdef double[CENTRE_SAMPLE] ordered
+    cdef Py_ssize_t row = 0
+    cdef int j, m, place, count = 0
+    cdef double value
+    for m in range(CENTRE_SAMPLE):
+        row = max(row, rows.n * (2 * m + 1) // (2 * CENTRE_SAMPLE) if m else 0)
+        while rows.weights and row < rows.n and rows.weights[row] == 0:
+            row += 1
+        if row < rows.n:
+            sample[count] = row
+            count += 1
+    clear(design.centres, rows.k)
+    if not (source.intercept and count):
+        return
+    for j in range(1, rows.k):
+        for m in range(count):
+            value = source_column(source, design.kept[j])[sample[m] * source.row_stride]
+            place = m
+            while place and ordered[place - 1] > value:
+                ordered[place] = ordered[place - 1]
+                place -= 1
+            ordered[place] = value
+        design.centres[j] = ordered[count // 2]
+
+
+cdef void note_extents(const Tile* tile, Scratch* scratch) noexcept nogil:
+    """Keep each column's largest size. The first sum turns to NaN if a value is not finite."""
+    cdef int j
+    cdef double extent
+    for j in range(tile.k):
+        extent = tile.kernels.extent(tile.rows, tile.x + j * TILE)
+        scratch.extents[j] = max(scratch.extents[j], extent)
+        scratch.running.sums[0] += extent * 0
+
+
+cdef void load_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Design* design = (<const Loading*>arguments).design
+    cdef const Source* source = (<const Loading*>arguments).source
+    cdef int i, j
+    cdef const double* values
+    cdef double* column
+    for j in range(tile.k):
+        column = tile.x + j * TILE
+        if source.intercept and j == 0:
+            for i in range(tile.count):
+                column[i] = 1
+        else:
+            values = source_column(source, design.kept[j]) + tile.first * source.row_stride
+            kernels.gather(tile.count, values, source.row_stride, design.centres[j], column)
+        if tile.count < TILE:
+            clear(column + tile.count, TILE - tile.count)
+    note_extents(tile, scratch)
+
+
+cdef void transform_step(const void* lower, const Tile* tile, Scratch* scratch) noexcept nogil:
+    transform(tile, <const double*>lower, tile.x)
+    note_extents(tile, scratch)
+
+
+cdef const double* weights_or_ones(const Rows* rows, const Tile* tile,
+                                   Scratch* scratch) noexcept nogil:
+    cdef int i
+    if rows.weights:
+        return padded(rows.weights, tile, scratch.padded_weights)
+    for i in range(tile.rows):
+        scratch.padded_weights[i] = i < tile.count
+    return scratch.padded_weights
+
+
+cdef void outcome_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """Z'Wy and the weighted sum of the offset. The weights are left in `variance`."""
+    cdef const Rows* rows = <const Rows*>arguments
+    cdef double* weights = scratch.variance
+    copy(weights_or_ones(rows, tile, scratch), tile.rows, weights)
+    tile.kernels.multiply(tile.rows, weights, padded(rows.y, tile, scratch.padded_y),
+                          scratch.column)
+    add_score(tile, scratch.column, scratch.running.vectors)
+    if rows.offset:
+        tile.kernels.multiply(tile.rows, weights, padded(rows.offset, tile, scratch.padded_offset),
+                              scratch.column)
+        scratch.running.sums[0] += tile.kernels.total(tile.rows, scratch.column)
+
+
+cdef void scale_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+    cdef const Design* design = <const Design*>arguments
+    cdef double* column
+    cdef int j
+    for j in range(tile.k):
+        column = tile.x + j * TILE
+        if design.scales[j] != 1:
+            tile.kernels.affine(tile.rows, design.scales[j], column, 0, column)
+    if design.rows.single_tiles:
+        kernels.singles.narrow(tile.k * TILE, tile.x,
+                               <double*>(design.rows.single_tiles + tile.first * tile.k))
+    outcome_step(&design.rows, tile, scratch)
+    add_cross(tile, scratch.variance, scratch.work, scratch.running.matrix)
+
+
+cdef double unit_scale(double extent) noexcept nogil:
+    """The power of two that brings `extent` into (1/2, 1]."""
+    cdef int exponent
+    cdef double fraction = frexp(extent, &exponent)
+    return ldexp(1, min((fraction == 0.5) - exponent, MAX_EXPONENT))
+
+
+cdef Totals* fill_and_scale(Design* design, TileStep fill, const void* arguments,
+                            Sweeper* sweeper) noexcept nogil:
+    """Write the tiles by the step `fill`, and scale them and the basis.
+
+    Returns Z'WZ and the sums of `outcome_step`, or NULL if some value is not finite.
+    """
+    cdef int j, m, thread, k = design.rows.k
+    cdef double extent
+    for thread in range(sweeper.threads):
+        clear(sweeper.scratch[thread].extents, k)
+    if not isfinite(sweep(sweeper, &design.rows, fill, arguments, NO_MATRIX).sums[0]):
+        return NULL
+    for j in range(k):
+        extent = 0
+        for thread in range(sweeper.threads):
+            extent = max(extent, sweeper.scratch[thread].extents[j])
+        design.scales[j] = unit_scale(extent)
+        for m in range(j + 1):
+            design.basis[m * k + j] *= design.scales[j]
+    return sweep(sweeper, &design.rows, scale_step, design, SYMMETRIC_MATRIX)
+
+
+cdef Totals* load(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil:
+    """Fill the tiles with the kept columns, and return as `fill_and_scale` does."""
+    cdef Loading loading = Loading(design, source)
+    cdef int j, k = design.rows.k
+    choose_centres(design, source)
+    clear(design.basis, k * k)
+    for j in range(k):
+        design.basis[j] = -design.centres[j]
+        design.basis[j * k + j] = 1
+    return fill_and_scale(design, load_step, &loading, sweeper)
+
+
+cdef Totals* orthogonalise(Design* design, bint intercept, Sweeper* sweeper) noexcept nogil:
+    """Replace each row z by `design.root` z, and return as `fill_and_scale` does."""
+    cdef int j, m, k = design.rows.k
+    if intercept:
+        design.root[0] = 1  # it stays a column of ones
+    for m in range(k):
+        if interrupted(sweeper, 0):
+            break
+        for j in range(k - 1, m - 1, -1):
+            design.basis[m * k + j] = dot(design.basis + m * k + m, design.root + j * k + m,
+                                          j - m + 1)
+    return fill_and_scale(design, transform_step, design.root, sweeper)
