@@ -39,5 +39,5 @@ cdef cnp.ndarray start_trace(Solver* solver, settings):
     if not settings[4]:
         return None
     cdef cnp.ndarray rows = new_matrix(TRACE_ROWS, len(TRACE_COLUMNS), NULL)
-    solver.trace = Trace(<Iteration*>data_of(rows), 0, TRACE_ROWS)
+    solver.trace = Trace(<Iteration*>data_of(rows), 0, TRACE_ROWS, False)
     return rows

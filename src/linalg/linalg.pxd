@@ -143,6 +143,7 @@ cdef Rows dense_rows(double* tiles, Py_ssize_t n, int k, const double* y, const 
                      const double* offset) noexcept nogil
 cdef bint has_single_copy(Py_ssize_t n, int k) noexcept nogil
 cdef void read_row(const Rows* rows, Py_ssize_t i, double* out) noexcept nogil
+cdef Py_ssize_t count_entries(const Rows* rows, int j, Py_ssize_t enough) noexcept nogil
 cdef const double* padded(const double* values, const Tile* tile, double* space) noexcept nogil
 cdef void tile_times(const Tile* tile, const double* coef, const double* offset,
                      double* out) noexcept nogil

@@ -30,6 +30,18 @@ cdef void read_row(const Rows* rows, Py_ssize_t i, double* out) noexcept nogil:
         out[j] = first[j * TILE]
 
 
+cdef Py_ssize_t count_entries(const Rows* rows, int j, Py_ssize_t enough) noexcept nogil:
+    """Those of a dense column that are not zero. It may stop once there are more than `enough`."""
+    cdef Py_ssize_t i, first = 0, count = 0
+    cdef const double* column
+    while first < rows.n and count <= enough:
+        column = rows.tiles + first * rows.k + j * TILE
+        for i in range(min(<Py_ssize_t>TILE, rows.n - first)):
+            count += column[i] != 0
+        first += TILE
+    return count
+
+
 cdef const double* padded(const double* values, const Tile* tile, double* space) noexcept nogil:
     """The tile's share of a per-row array, in its precision and padded by zeros. NULL stays so."""
     if values == NULL:

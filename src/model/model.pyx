@@ -2,6 +2,7 @@
 
 from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON
 from libc.math cimport copysign, frexp, isfinite, ldexp, log, sqrt
+from libc.string cimport memset
 
 from firthc._core.kernels cimport FAR_LINK, TILE
 from firthc._core.linalg cimport (

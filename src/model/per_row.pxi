@@ -83,12 +83,13 @@ cdef void find_leverages(const Rows* rows, const double* coef, const double* q, 
 cdef void change_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const PerRow* job = <const PerRow*>arguments
     cdef double* change = scratch.column
-    cdef int i
+    cdef int i, width = sizeof(float) if tile.single else sizeof(double)
     link_tile(job.rows, job.operand, tile, scratch)
     tile_times(tile, job.given, NULL, change)
     if job.rows.weights:
         for i in range(tile.count):
-            change[i] *= job.rows.weights[tile.first + i] > 0
+            if not job.rows.weights[tile.first + i]:
+                memset(<char*>change + i * width, 0, width)
     scratch.running.maxima[0] = max(scratch.running.maxima[0], tile.kernels.relative_change(
         tile.rows, scratch.link, change, job.out[0]))
 
@@ -96,7 +97,6 @@ cdef void change_step(const void* arguments, const Tile* tile, Scratch* scratch)
 cdef double largest_relative_change(const Rows* rows, const double* coef, const double* step,
                                     double unit, Sweeper* sweeper, bint single) noexcept nogil:
     """Of the rows that have weight, the largest |change in the link| / (unit + |link|)."""
-    single &= rows.weights == NULL
     cdef PerRow job = PerRow(rows, in_precision(coef, rows.k, single, sweeper.operand),
                              in_precision(step, rows.k, single, sweeper.operand + rows.k), &unit)
     return sweep(sweeper, rows, change_step, &job, NO_MATRIX, single).maxima[0]

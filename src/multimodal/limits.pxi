@@ -92,7 +92,7 @@ cdef Status pass_through(Search* search, const Wanted* wanted, const double* fur
     cdef Solver* solver = &search.solver
     cdef double before = out[0]
     copy(search.best, solver.model.size, search.held)
-    if (further and return_to_limit(search, wanted, further) == OK and climb(solver, 0.05) == OK
+    if (further and return_to_limit(search, wanted, further) == OK and climb(solver, NEAR_BRANCH) == OK
             and follow_branch(search, wanted, out) == OK and wanted.side * (out[0] - before) > 0):
         return OK
     out[0] = before
@@ -111,7 +111,7 @@ cdef void choose_hints(Search* search, const Wanted* wanted, double limit) noexc
     cdef double centre = dot(wanted.contrast, top, size), share, most, ceiling = INFINITY
     starts.n_hints = 0
     while starts.n_hints < MAX_HINTS:
-        best, most = -1, 0.35
+        best, most = -1, LEAST_HINT
         for m in range(wanted.n_known):
             share = (dot(wanted.contrast, wanted.known + m * size, size) - centre) / (limit - centre)
             if most < share < ceiling:
@@ -136,7 +136,7 @@ cdef bint is_apart(Search* search, const double* a, const double* b) noexcept no
 
 cdef inline int thorough_starts(int size) noexcept nogil:
     """What any base deserves, once the model is known to have branches."""
-    return min(size + 1, 16)
+    return min(size + 1, THOROUGH_STARTS)
 
 
 cdef Status widen(Search* search, const Wanted* wanted, int least, Ending* ending) noexcept nogil:
@@ -148,7 +148,7 @@ cdef Status widen(Search* search, const Wanted* wanted, int least, Ending* endin
         solver.newton.constraints.values[0] = ending.limit / solver.newton.constraints.divisor
         choose_hints(search, wanted, ending.limit)
         if not find_higher(&search.explorer, solver, level(wanted),
-                           BRANCH_MARGIN * solver.options.tolerance, level(wanted), least):
+                           BRANCH_MARGIN * solver.options.tolerance, least):
             break
         ending.has_branches, least = True, thorough_starts(solver.model.size)
         status = follow_branch(search, wanted, &ending.limit)

@@ -113,6 +113,29 @@ cdef const double* next_base(const Maxima* own, const Points* bases, int size) n
     return best
 
 
+cdef bint search_bases(Search* search, int allowed, int least) noexcept nogil:
+    """From the open base, and then from each good maximum that turns up. The highest, which matters
+    to every test and limit, gets more starts. Returns whether the solver has moved.
+    """
+    cdef Solver* solver = &search.solver
+    cdef Explorer* explorer = &search.explorer
+    cdef const double* top = search.own.highest.coef
+    cdef const double* base = top
+    cdef bint has_moved = False
+    remember(solver, &search.own.highest)
+    search.bases.count = 0
+    while True:
+        add_point(&search.bases, base, solver.point.value, solver.model.size)
+        explorer.starts.allowed = max(FIT_FACTOR * allowed, least) if base == top else allowed
+        while find_next(explorer, solver, INFINITY if least else RIVAL_DEPTH):
+            keep_maximum(search)
+        has_moved |= explorer.has_moved
+        base = next_base(&search.own, &search.bases, solver.model.size)
+        if not (base and search.bases.count < MAX_POINTS and go_to_maximum(solver, base)):
+            return has_moved
+        allowed = open_base(explorer, solver, solver.point.value, least and base == top)
+
+
 cdef Status explore(Search* search, int starts, bint only_if_cheap) noexcept nogil:
     """From the solver's unconstrained maximum, find others, and leave the solver at the highest.
 
@@ -122,45 +145,19 @@ cdef Status explore(Search* search, int starts, bint only_if_cheap) noexcept nog
     cdef Solver* solver = &search.solver
     cdef Explorer* explorer = &search.explorer
     cdef Maxima* own = &search.own
-    cdef Points* bases = &search.bases
-    cdef int count, known, most, size = solver.model.size
-    cdef const double* base = own.highest.coef
-    cdef bint has_moved = False, is_highest
-    own.others.count, own.is_multimodal, bases.count = 0, False, 0
-    if not solver.model.tau:
+    own.others.count, own.is_multimodal = 0, False
+    cdef int allowed = open_base(explorer, solver, solver.point.value, starts > 1)
+    if not allowed:
         return OK
-    count = open_base(explorer, solver, solver.point.value, starts > 1)
-    if not count:
-        return OK
-    own.is_multimodal = explorer.survey.evidence > 1.5
-    if only_if_cheap and own.is_multimodal and not explorer.surrogate.is_used:
+    own.is_multimodal = explorer.survey.convexity > MULTIMODAL_CONVEXITY
+    only_if_cheap &= not explorer.surrogate.is_used
+    if only_if_cheap and own.is_multimodal:
         return STALLED
-    remember(solver, &own.highest)
-    cdef int capacity = solver.trace.capacity
-    solver.trace.capacity = 0
-    while True:
-        add_point(bases, base, solver.point.value, size)
-        is_highest = base == own.highest.coef
-        if is_highest:  # this one search matters to every test and limit
-            count = max(count and 16 + 4 * count, starts - 1)
-        most = max(count, MOST_FIT_STARTS if is_highest else 0)
-        while explorer.starts.count < count and not stopped(&solver.sweeper):
-            known = explorer.seen.count
-            if try_start(explorer, solver, INFINITY if starts > 1 else RIVAL_DEPTH):
-                keep_maximum(search)
-            if explorer.seen.count > known:
-                count = min(count + 12, most)
-        has_moved |= explorer.has_moved
-        base = next_base(own, bases, size)
-        if not base or bases.count == MAX_POINTS:
-            break
-        begin(solver, VALUE, NULL)
-        if start_at(solver, base) != OK:
-            break
-        count = open_base(explorer, solver, solver.point.value, starts > 1 and base == own.highest.coef)
+    pause_trace(solver, True)
+    cdef bint has_moved = search_bases(search, allowed, starts - 1)
+    pause_trace(solver, False)
     own.is_multimodal |= own.others.count > 0
-    solver.trace.capacity = capacity
-    if only_if_cheap and own.is_multimodal and not explorer.surrogate.is_used:
+    if only_if_cheap and own.is_multimodal:
         return STALLED
     if not has_moved:
         return OK
@@ -179,13 +176,16 @@ cdef Status fit_and_explore(Search* search, const double* start, const double* c
     return explore(search, starts, only_if_cheap) if status == OK and starts else status
 
 
+cdef bint go_to_maximum(Solver* solver, const double* coef) noexcept nogil:
+    begin(solver, VALUE, NULL)
+    return start_at(solver, coef) == OK
+
+
 cdef bint go_to_other(Search* search, const Points* others, int m) noexcept nogil:
     """Make that maximum the `spare` one."""
-    cdef Solver* solver = &search.solver
-    begin(solver, VALUE, NULL)
-    if start_at(solver, others.coef + m * solver.model.size) != OK:
+    if not go_to_maximum(&search.solver, others.coef + m * search.solver.model.size):
         return False
-    remember(solver, &search.spare)
+    remember(&search.solver, &search.spare)
     return True
 
 

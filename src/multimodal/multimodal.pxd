@@ -5,8 +5,6 @@
 # another maximum some of those have left, and far rows have entered. The search is a multistart
 # whose starts make such exchanges. No test or limit depends on those before it.
 
-from libc.stdint cimport uint64_t
-
 from firthc._core.linalg cimport Arena, Status
 from firthc._core.optimize cimport Maximum, Report, Solver
 from firthc._core.profile cimport Path
@@ -40,26 +38,42 @@ cdef struct Survey:
     int n_normals
     Py_ssize_t* listed      # the rows whose q is large enough to matter
     Py_ssize_t n_listed
-    bint has_links          # whether `link` is known for the others too
-    double* link            # these four are for each row
+    double* link            # these five have a place for each row, and hold for the listed
+    double* hat
     double* q               # the share of its q that is free to change the support
     double* priority        # how likely it is to leave the support, or if negative, to enter
     double* change
-    double evidence         # about how many rows could leave
+    double convexity        # summed over them
     const KnownRows* known  # the caller's; may be NULL
     double* work
+
+
+# levels.pxi
+
+# A column's entries that are not zero, in the listed rows.
+cdef struct Level:
+    double information
+    double least, largest   # in size
+    double lowest, highest  # of the rows' links, signed by the entry, and of zero
+    Py_ssize_t entries
+
+
+cdef struct Levels:
+    Level* each
+    double* row
 
 
 # starts.pxi
 
 cdef struct Starts:
     int count               # made from this base
-    double* exits           # moves that each take one row out of the support, by 1 in its link
-    int n_exits
+    int allowed
     double* hints           # starts to try before any others
     int n_hints
-    uint64_t random
-    double* move            # the start in hand, less the base
+    double* y               # the data, merged with the pseudo-data
+    double* weights
+    double* coef            # the start in hand
+    double* row
 
 
 # surrogate.pxi
@@ -89,6 +103,7 @@ cdef struct Points:
 
 cdef struct Explorer:
     Survey survey
+    Levels levels
     Starts starts
     Surrogate surrogate
     double base_value

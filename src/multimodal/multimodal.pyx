@@ -1,24 +1,26 @@
 """The search for other maxima of Firth's likelihood. multimodal.pxd is the interface."""
 
-from libc.math cimport INFINITY, NAN, copysign, exp, log1p, sqrt
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY, NAN, copysign, exp, floor, log, log1p, sqrt, tanh
 from libc.string cimport memcmp
 
 from firthc._core.kernels cimport TILE, run_tasks
 from firthc._core.linalg cimport (
-    IMPRECISE, INTERRUPTED, OK, SINGULAR, STALLED, Rows, add_scaled, clear, copy, dense_rows, dot,
-    find_root, interrupted, kernels, read_row, set_sum, solve, squared_distance, stopped, take,
-    take_bytes,
+    IMPRECISE, INTERRUPTED, OK, SINGULAR, STALLED, Rows, add_scaled, clear, copy, count_entries,
+    dense_rows, dot, find_root, interrupted, kernels, pass_cost, read_row, set_sum, solve,
+    squared_distance, stopped, take, take_bytes,
 )
 from firthc._core.model cimport Convexity, Model, Point, firth_model, linear_predictor
 from firthc._core.optimize cimport (
     MAXIMUM, TRIAL, VALUE, Constraints, Step, add_report, begin, climb, constrain, fit,
     forget_incumbent, is_imprecise, iterate, meet_constraints, new_maximum, new_report, new_solver,
-    propose, remember, restart, resume, set_aim, start_at, takes,
+    pause_trace, propose, remember, restart, resume, safe_share, set_aim, start_at, takes,
 )
 from firthc._core.profile cimport constrained_maximum, find_limit, finish_test, new_path
 
 include "thresholds.pxi"
 include "signs.pxi"
+include "levels.pxi"
 include "starts.pxi"
 include "surrogate.pxi"
 include "trials.pxi"

@@ -1,140 +1,128 @@
-# Starts.
+# A start is the maximum-likelihood fit to the data and some pseudo-data.
+#
+# At any maximum, Firth's estimate is such a fit, with a pseudo-observation of weight 2 tau h and
+# outcome 1/2 beside each row: Heinze and Schemper (2002). So a guess at another support is a guess
+# at those weights. The fit to them is concave, and lets every row go where the likelihood allows.
+# A straight move from the base would instead keep to the information of rows that are leaving, and
+# miss the maxima at which several rows change at once.
 
-cdef Starts new_starts(Arena* arena, int size) noexcept nogil:
-    return Starts(0, exits=take(arena, MAX_DIRECTIONS * size), n_exits=0,
-                  hints=take(arena, MAX_HINTS * size), n_hints=0, random=0, move=take(arena, size))
-
-
-cdef double uniform(Starts* starts) noexcept nogil:
-    """From 0 up to 1, by SplitMix64."""
-    starts.random += <uint64_t>0x9E3779B97F4A7C15
-    cdef uint64_t z = starts.random
-    z = (z ^ (z >> 30)) * <uint64_t>0xBF58476D1CE4E5B9
-    z = (z ^ (z >> 27)) * <uint64_t>0x94D049BB133111EB
-    return ((z ^ (z >> 31)) >> 11) / 9007199254740992.0
+cdef Starts new_starts(Arena* arena, Py_ssize_t n, int size) noexcept nogil:
+    return Starts(0, 0, hints=take(arena, MAX_HINTS * size), n_hints=0, y=take(arena, n),
+                  weights=take(arena, n), coef=take(arena, size), row=take(arena, size))
 
 
-cdef void least_cost(Survey* survey, int size, const double* force, double* out) noexcept nogil:
-    """I^-1 force, within the constraints."""
-    cdef int m
-    solve(survey.root, size, force, survey.work, survey.work + size)
-    copy(survey.work + size, size, out)
-    for m in range(survey.n_normals):
-        add_scaled(-dot(force, survey.normals + m * size, size), survey.normals + m * size, size, out)
+cdef Py_ssize_t next_row(Starts* starts, Survey* survey, Solver* solver, int sign) noexcept nogil:
+    """The row that is likeliest to leave (sign 1) or enter (-1), or else -1.
 
-
-cdef Py_ssize_t add_direction(Starts* starts, Survey* survey, Solver* solver, double sign,
-                              double* out) noexcept nogil:
-    """For the row that most calls to be released (sign 1) or engaged (-1), whose number is
-    returned; -1 if there is none. Rows that the same move would serve are struck off.
+    `survey.change` gets the cheapest move that does so by 1 in its link. Rows that the same move
+    would serve are struck off.
     """
-    cdef const Rows* rows = &solver.model.data
     cdef int j, size = solver.model.size
     cdef Py_ssize_t i, best = -1
     cdef double most = 0
-    cdef double* x = survey.work + 3 * size
     for i in survey.listed[:survey.n_listed]:
         if sign * survey.priority[i] > most:
             best, most = i, sign * survey.priority[i]
     if best < 0:
         return best
-    read_row(rows, best, x)
-    least_cost(survey, size, x, out)
-    cdef double q = abs(dot(x, out, size)) + 1e-300
+    read_row(&solver.model.data, best, starts.row)
+    cheapest_move(survey, size, starts.row, starts.coef)
+    cdef double q = abs(dot(starts.row, starts.coef, size)) + DBL_MIN
     for j in range(size):
-        out[j] *= sign * copysign(1 / q, survey.link[best])
-    change_along(solver, out, survey.change)
+        starts.coef[j] *= sign * copysign(1 / q, survey.link[best])
+    listed_changes(survey, solver, starts.coef, survey.change)
     for i in survey.listed[:survey.n_listed]:
         if (sign * survey.priority[i] > 0 and sign * survey.change[i] * survey.link[i] > 0
-                and survey.change[i] ** 2 * q > SAME_DIRECTION * max(survey.q[i], q * 0.25)):
+                and survey.change[i] ** 2 * q > SAME_DIRECTION * max(survey.q[i], q / 4)):
             survey.priority[i] = 0
     survey.priority[best] = 0
     return best
 
 
-cdef double release_length(const Survey* survey, const Rows* rows) noexcept nogil:
-    """How far to go along `change`: until the first row that comes in has passed through."""
+cdef bint guess_exit(Starts* starts, Survey* survey, Solver* solver, double* hat) noexcept nogil:
+    """One row leaves, with any that it takes along."""
+    cdef Py_ssize_t i, row = next_row(starts, survey, solver, 1)
+    if row < 0:
+        return False
+    for i in survey.listed[:survey.n_listed]:
+        hat[i] = survey.hat[i]
+        if copysign(1, survey.link[i]) * survey.change[i] > TAKEN_ALONG:
+            hat[i] *= LEFT_WEIGHT
+    return True
+
+
+cdef bint guess_entry(Starts* starts, Survey* survey, Solver* solver, double* hat) noexcept nogil:
+    """One row enters, and the others are free to make way."""
+    cdef Py_ssize_t i, row = next_row(starts, survey, solver, -1)
+    if row < 0:
+        return False
+    for i in survey.listed[:survey.n_listed]:
+        hat[i] = YIELDING_WEIGHT * survey.hat[i]
+    hat[row] = 1
+    return True
+
+
+cdef inline double uniform(const Survey* survey, Py_ssize_t i, int draw) noexcept nogil:
+    """A Weyl sequence in the row's own link and q, so that the order of the rows has no say."""
+    cdef double x = (draw + DRAW_OFFSET) * sqrt(3) * (survey.link[i] + log(survey.q[i]) * sqrt(2))
+    return x - floor(x)
+
+
+cdef void guess_at_random(const Starts* starts, const Survey* survey, double* hat) noexcept nogil:
+    """The support is thinned, and a few rows enter, the likelier the cheaper."""
+    cdef double total = 0
     cdef Py_ssize_t i
-    cdef double length = LONGEST_RELEASE
-    for i in range(rows.n):
-        if (abs(survey.change[i]) * length > abs(survey.link[i]) + SUPPORT_LINK
-                and survey.change[i] * survey.link[i] < 0 and (not rows.weights or rows.weights[i])):
-            length = (abs(survey.link[i]) + SUPPORT_LINK) / abs(survey.change[i])
-    return max(length, SHORTEST_RELEASE)
+    for i in survey.listed[:survey.n_listed]:
+        hat[i] = 0
+        if survey.q[i] > DRAWN_Q:
+            hat[i] = survey.q[i] * exp(-DRAWN_COST * survey.link[i] ** 2 / survey.q[i])
+            total += hat[i]
+    for i in survey.listed[:survey.n_listed]:
+        if not survey.q[i] > DRAWN_Q:
+            hat[i] = survey.hat[i]
+        elif uniform(survey, i, 2 * starts.count) * total < DRAWN_ROWS * hat[i]:
+            hat[i] = 1
+        else:
+            hat[i] = THINNED_WEIGHT * survey.hat[i] * uniform(survey, i, 2 * starts.count + 1) ** 4
 
 
-cdef double release_one(Starts* starts, Survey* survey, Solver* solver, double* out) noexcept nogil:
-    cdef int size = solver.model.size
-    if starts.n_exits == MAX_DIRECTIONS or add_direction(starts, survey, solver, 1, out) < 0:
-        return 0
-    copy(out, size, starts.exits + starts.n_exits * size)
-    starts.n_exits += 1
-    return release_length(survey, &solver.model.data)
+cdef void guess_support(Starts* starts, Survey* survey, Solver* solver, double* hat) noexcept nogil:
+    """The next guess at each listed row's leverage. The first lets the whole support go."""
+    cdef Py_ssize_t i
+    cdef int turn = starts.count % 3
+    if not starts.count:
+        for i in survey.listed[:survey.n_listed]:
+            hat[i] = WEAK_WEIGHT * survey.hat[i]
+    elif not (turn == 1 and guess_exit(starts, survey, solver, hat)
+              or turn != 0 and guess_entry(starts, survey, solver, hat)):
+        guess_at_random(starts, survey, hat)
 
 
-cdef double engage_one(Starts* starts, Survey* survey, Solver* solver, double* out) noexcept nogil:
-    cdef Py_ssize_t row = add_direction(starts, survey, solver, -1, out)
-    return 0 if row < 0 else abs(survey.link[row]) - ENGAGE_AT
-
-
-cdef double zoom(Starts* starts, Survey* survey, Solver* solver, double* out) noexcept nogil:
-    """Scale the base, which keeps separated rows on their sides, and scatter a little."""
-    cdef int j, size = solver.model.size
-    cdef double length = scatter(starts, survey, solver, out), share = 2.5 * uniform(starts) - 1
-    cdef double* force = survey.work + 3 * size
-    cdef double* towards = survey.work + 2 * size
-    kernels.combine(survey.information, size, survey.base, towards)
-    copy(towards, size, force)
-    least_cost(survey, size, force, towards)
-    for j in range(size):
-        out[j] = 0.5 * length * out[j] + share * towards[j]
-    return 1
-
-
-cdef double release_several(Starts* starts, Survey* survey, Solver* solver,
-                            double* out) noexcept nogil:
-    cdef int size = solver.model.size
-    if starts.n_exits < 2:
-        return 0
-    clear(out, size)
-    for _ in range(2 + <int>(uniform(starts) * 6)):
-        add_scaled(0.4 + 0.6 * uniform(starts),
-                   starts.exits + <int>(uniform(starts) * starts.n_exits) * size, size, out)
-    change_along(solver, out, survey.change)
-    return release_length(survey, &solver.model.data) * (1 + uniform(starts))
-
-
-cdef double scatter(Starts* starts, Survey* survey, Solver* solver, double* out) noexcept nogil:
-    """A random direction, some standard errors long."""
-    cdef int j, size = solver.model.size
-    cdef double* draws = survey.work + 2 * size
-    cdef double* force = survey.work + 3 * size
-    for j in range(size):
-        draws[j] = uniform(starts) + uniform(starts) - 1
-    kernels.combine(survey.root, size, draws, force)
-    copy(force, size, draws)
-    kernels.combine(survey.information, size, draws, force)
-    least_cost(survey, size, force, out)
-    return (6 + 18 * uniform(starts)) / (sqrt(abs(dot(out, force, size))) + 1e-300)
-
-
-cdef void next_move(Starts* starts, Survey* survey, Solver* solver, double* out) noexcept nogil:
-    """The next start, less the base. The likelier kinds of move come first, and more often."""
-    # Release a row, engage one, release many, scatter, zoom. The last eight repeat, each twice.
-    cdef const char* order = "RRERRERZMERSRMRERZRSRMESZRMZSEZMS"
-    cdef char kind = order[starts.count if starts.count < 25 else 25 + starts.count // 2 % 8]
-    cdef int j
-    cdef double length = 0
+cdef void next_start(Starts* starts, Survey* survey, Solver* solver) noexcept nogil:
+    """Leave it in `starts.coef`. The solver's constraints hold there, and it is left anywhere."""
+    cdef Model firth = solver.model
+    cdef const Rows* rows = &firth.data
+    cdef double* hat = starts.weights
+    cdef double weight
+    cdef Py_ssize_t i
+    if starts.n_hints:
+        starts.n_hints -= 1
+        copy(starts.hints + starts.n_hints * firth.size, firth.size, starts.coef)
+        return
+    if not starts.count:
+        for i in range(rows.n):
+            starts.y[i], starts.weights[i] = rows.y[i], rows.weights[i] if rows.weights else 1
+    guess_support(starts, survey, solver, hat)
     starts.count += 1
-    if kind == b"R":
-        length = release_one(starts, survey, solver, out)
-    if kind == b"E" or kind == b"R" and not length and starts.count % 2:
-        length = engage_one(starts, survey, solver, out)
-    if kind == b"Z":
-        length = zoom(starts, survey, solver, out)
-    if kind != b"S" and not length:
-        length = release_several(starts, survey, solver, out)
-    if not length:
-        length = scatter(starts, survey, solver, out)
-    for j in range(solver.model.size):
-        out[j] *= length
+    for i in survey.listed[:survey.n_listed]:
+        weight = rows.weights[i] if rows.weights else 1
+        starts.y[i] = (weight * rows.y[i] + firth.tau * hat[i]) / (weight + 2 * firth.tau * hat[i])
+        starts.weights[i] = weight + 2 * firth.tau * hat[i]
+    solver.model.tau, solver.model.data.y, solver.model.data.weights = 0, starts.y, starts.weights
+    restart(solver, TRIAL, 0)
+    cdef Status status = start_at(solver, survey.base, True)
+    while status == OK and solver.step.decrement > START_STEP and solver.step.count < START_STEPS:
+        status = iterate(solver)
+    set_sum(solver.point.coef, safe_share(solver, solver.step.direction) if status == OK else 0,
+            solver.step.direction, firth.size, starts.coef)
+    solver.model = firth

@@ -63,7 +63,7 @@ cdef bint factor_bulk(Surrogate* small, const Solver* solver, Py_ssize_t count) 
     cdef double resolved = INCREMENTAL_BULK if solver.point.increment_error else DOUBLE_BULK
     for j in range(k):
         if not small.bulk[j * k + j] > resolved * information[j * k + j]:
-            if count_entries(&kept, j) < count_entries(&solver.model.data, j):
+            if count_entries(&kept, j, count) < count_entries(&solver.model.data, j, count):
                 return False
             for m in range(k):
                 small.bulk[j * k + m] = small.bulk[m * k + j] = 0

@@ -26,7 +26,7 @@ cdef Status raise_test(Search* search, const Maxima* maxima, const double* rows,
     if status == OK and not is_there:
         is_there = return_to(search, &maxima.highest, search.best, rows, count) == OK
     for _ in range(MAX_BRANCHES if status == OK and is_there else 0):
-        if not find_higher(&search.explorer, solver, highest[0], margin, top, 0):
+        if not find_higher(&search.explorer, solver, highest[0], margin, 0):
             break
         status = finish_test(solver, top)
         if status != OK:

@@ -23,7 +23,7 @@ cdef void add_point(Points* points, const double* coef, double value, int size) 
 
 
 cdef Explorer new_explorer(Arena* arena, Py_ssize_t n, int size) noexcept nogil:
-    return Explorer(new_survey(arena, n, size), new_starts(arena, size),
+    return Explorer(new_survey(arena, n, size), new_levels(arena, size), new_starts(arena, n, size),
                     new_surrogate(arena, n, size), base_value=0, inflation=0, has_moved=False,
                     seen=new_points(arena, size), work=take(arena, 3 * size))
 
@@ -34,16 +34,16 @@ cdef int open_base(Explorer* explorer, Solver* solver, double value, int least) 
     """
     cdef Survey* survey = &explorer.survey
     explorer.base_value, explorer.inflation = value, solver.point.inflation
-    explorer.seen.count, explorer.has_moved = 0, False
-    explorer.starts.count = explorer.starts.n_exits = explorer.starts.random = 0
-    if (least or may_have_signs(&solver.model, &solver.point.convexity)) and survey_rows(survey, solver):
-        least = max(least, <int>min(8.0, 1.5 + 2 * survey.evidence))
-    if least:
-        explorer.surrogate.is_used = make_surrogate(&explorer.surrogate, solver, survey)
-        if explorer.surrogate.is_used:
-            solver = &explorer.surrogate.solver
-            survey_rows(survey, solver)
-        link_all_rows(survey, solver)
+    explorer.seen.count = explorer.starts.count = explorer.has_moved = explorer.surrogate.is_used = 0
+    if not solver.model.tau or solver.newton.constraints.count == solver.model.size:
+        return 0
+    if ((least or may_have_signs(&solver.model, &solver.point))
+            and survey_rows(survey, &explorer.levels, solver)):
+        least = max(least, <int>min(FIRST_STARTS + survey.convexity / CONVEXITY_PER_START,
+                                    <double>THOROUGH_STARTS))
+    explorer.surrogate.is_used = least and make_surrogate(&explorer.surrogate, solver, survey)
+    if explorer.surrogate.is_used:
+        survey_rows(survey, &explorer.levels, &explorer.surrogate.solver)
     return least
 
 
@@ -57,8 +57,6 @@ cdef bint in_known_basin(Explorer* explorer, const Solver* solver, double shift)
     if value < explorer.base_value + ENDED and BASIN > squared_distance(
             end, explorer.survey.base, explorer.survey.information, size, explorer.work):
         return True
-    if solver.step.decrement > 0.7:
-        return False
     for m in range(seen.count):
         if value < seen.value[m] + ENDED and BASIN > squared_distance(
                 end, seen.coef + m * size, solver.point.information, size, explorer.work):
@@ -67,21 +65,23 @@ cdef bint in_known_basin(Explorer* explorer, const Solver* solver, double shift)
 
 
 cdef bint climb_trial(Explorer* explorer, Solver* solver, double shift) noexcept nogil:
-    """From the base plus the move, and say whether that has led towards a new maximum.
+    """From the start in hand, and say whether that has led towards a new maximum.
 
     `shift` turns the solver's values into the model's.
     """
     cdef const Step* step = &solver.step
-    cdef double share = 1, rate, deficit, before = -INFINITY
+    cdef double* coef = explorer.starts.coef
+    cdef int size = solver.model.size
+    cdef double rate, deficit, before = -INFINITY
     cdef Status status = SINGULAR
     restart(solver, TRIAL, explorer.inflation)
     for _ in range(MAX_SHRINKS):
-        set_sum(explorer.survey.base, share, explorer.starts.move, solver.model.size, explorer.work)
-        meet_constraints(&solver.newton, explorer.work)
-        status = start_at(solver, explorer.work, True)
-        if status != SINGULAR and not is_imprecise(&solver.point, 1000):
+        meet_constraints(&solver.newton, coef)
+        status = start_at(solver, coef, True)
+        if status != SINGULAR and not is_imprecise(&solver.point, HOPELESS):
             break
-        share /= 3
+        set_sum(coef, -1, explorer.survey.base, size, coef)
+        set_sum(explorer.survey.base, SHRINK, coef, size, coef)
     if status != OK:
         return False
     for _ in range(MAX_TRIAL_STEPS):
@@ -90,32 +90,16 @@ cdef bint climb_trial(Explorer* explorer, Solver* solver, double shift) noexcept
         rate = max(step.decrement ** 2, solver.point.value - before)
         deficit, before = explorer.base_value - (solver.point.value + shift), solver.point.value
         if (step.decrement ** 2 < ENDED and not step.damped or deficit > PATIENCE * rate
-                or deficit < -0.01 and step.decrement < 0.3):
+                or deficit < -CLEAR_GAIN and step.decrement < CLEAR_STEP):
             break
         if iterate(solver) != OK:
             return False
     # A fit can be repeated in other columns, so it wants to hear of an imprecise maximum too.
-    return not is_imprecise(&solver.point, 1 if solver.newton.constraints.count else 1000)
-
-
-cdef void choose_move(Explorer* explorer, Solver* solver) noexcept nogil:
-    """A hint, or else the next move. Half of the later ones set out from a nearby maximum."""
-    cdef Starts* starts = &explorer.starts
-    cdef int m, size = solver.model.size, count = starts.count
-    if starts.n_hints:
-        starts.n_hints -= 1
-        set_sum(starts.hints + starts.n_hints * size, -1, explorer.survey.base, size, starts.move)
-        return
-    next_move(starts, &explorer.survey, solver, starts.move)
-    if count >= 12 and count % 2 == 0 and explorer.seen.count:
-        m = count // 2 % explorer.seen.count
-        if explorer.seen.value[m] > explorer.base_value - 2:
-            add_scaled(1, explorer.seen.coef + m * size, size, starts.move)
-            add_scaled(-1, explorer.survey.base, size, starts.move)
+    return not is_imprecise(&solver.point, 1 if solver.newton.constraints.count else HOPELESS)
 
 
 cdef bint passes_surrogate(Explorer* explorer, double depth) noexcept nogil:
-    """Climb there. If the model itself is worth a trial, the move is to where that has ended."""
+    """Climb there. If the model itself is worth a trial, its start is where that has ended."""
     cdef Solver* small = &explorer.surrogate.solver
     cdef double shift = explorer.surrogate.shift
     if not climb_trial(explorer, small, shift):
@@ -123,11 +107,11 @@ cdef bint passes_surrogate(Explorer* explorer, double depth) noexcept nogil:
     cdef bint found = small.point.value + shift > explorer.base_value - depth - SURROGATE_ERROR
     # A climb that was given up may yet end in a known basin, and steps cost little here.
     for _ in range(MAX_TRIAL_STEPS if found else 0):
-        if small.step.decrement ** 2 < ENDED / 100 or iterate(small) != OK:
+        if small.step.decrement ** 2 < SURROGATE_ENDED or iterate(small) != OK:
             break
         if in_known_basin(explorer, small, shift):
             return False
-    set_sum(small.point.coef, -1, explorer.survey.base, small.model.size, explorer.starts.move)
+    copy(small.point.coef, small.model.size, explorer.starts.coef)
     if not found:
         add_point(&explorer.seen, small.point.coef, small.point.value + shift, small.model.size)
     return found
@@ -141,7 +125,7 @@ cdef bint try_start(Explorer* explorer, Solver* solver, double depth) noexcept n
     cdef int size = solver.model.size
     solver.report.starts += 1
     solver.report.route |= SEARCH
-    choose_move(explorer, &small.solver if small.is_used else solver)
+    next_start(&explorer.starts, &explorer.survey, &small.solver if small.is_used else solver)
     if small.is_used and not passes_surrogate(explorer, depth):
         return False
     explorer.has_moved = True
@@ -151,38 +135,38 @@ cdef bint try_start(Explorer* explorer, Solver* solver, double depth) noexcept n
                   size)
     if found:
         add_point(&explorer.seen, solver.point.coef, solver.point.value, size)
-    return found and solver.point.value > explorer.base_value - depth - 8 * solver.point.rounding
+    return found and solver.point.value > (explorer.base_value - depth
+                                           - ROUNDING_MARGIN * solver.point.rounding)
 
 
-cdef double most_starts(const Explorer* explorer, const Solver* solver) noexcept nogil:
-    """More where they are cheap."""
-    if explorer.surrogate.is_used:
-        solver = &explorer.surrogate.solver
-    cdef double work = solver.model.data.n * <double>solver.model.size * solver.model.size
-    return max(30.0, 100 * min(1.0, 1e5 / work) ** 0.7)
+cdef bint find_next(Explorer* explorer, Solver* solver, double depth) noexcept nogil:
+    """Use up the base's starts until `try_start` succeeds. Each new maximum that comes near the base
+    earns more, up to a limit that is higher where they are cheap.
+    """
+    cdef Starts* starts = &explorer.starts
+    cdef const Points* seen = &explorer.seen
+    cdef const Solver* used = &explorer.surrogate.solver if explorer.surrogate.is_used else solver
+    cdef double cost = pass_cost(used.model.data.n, used.model.size)
+    cdef int known, most = max(MOST_DEAR_STARTS, <int>(MOST_STARTS * min(1.0, CHEAP_PASS / cost)))
+    cdef bint found = False
+    while starts.count < starts.allowed and not (found or stopped(&solver.sweeper)):
+        known = seen.count
+        found = try_start(explorer, solver, depth)
+        if seen.count > known and seen.value[known] > explorer.base_value - RIVAL_DEPTH:
+            starts.allowed = max(starts.allowed, min(starts.allowed + EARNED_STARTS, most))
+    return found
 
 
-cdef bint find_higher(Explorer* explorer, Solver* solver, double value, double margin, double top,
+cdef bint find_higher(Explorer* explorer, Solver* solver, double value, double margin,
                       int least) noexcept nogil:
     """Under the constraints of the solver's maximum, look for one that is higher by `margin`.
 
-    If there is one, the solver is left close to it, with a proposed step. Each lower one that turns
-    up earns more starts, though few if the p-value is tiny on any branch.
+    If there is one, the solver is left close to it, with a proposed step.
     """
-    cdef int known
-    explorer.starts.count = explorer.seen.count = 0
-    if not solver.model.tau or solver.newton.constraints.count == solver.model.size:
-        return False
-    cdef double starts = open_base(explorer, solver, value, least)
-    cdef double most = 24 if value < top - 6 else most_starts(explorer, solver)
-    while (starts and (explorer.starts.n_hints or explorer.starts.count < starts)
-           and not stopped(&solver.sweeper)):
-        known = explorer.seen.count
-        if try_start(explorer, solver, 0):
-            set_aim(solver, VALUE)
-            if ((not solver.point.single or start_at(solver, solver.point.coef) == OK)
-                    and solver.point.value > value + margin):
-                return True
-        if explorer.seen.count > known and explorer.seen.value[known] > value - 4:
-            starts = max(starts, min(starts + min(8.0, 0.6 * solver.model.size), most))
+    explorer.starts.allowed = open_base(explorer, solver, value, least)
+    while find_next(explorer, solver, 0):
+        set_aim(solver, VALUE)
+        if ((not solver.point.single or start_at(solver, solver.point.coef) == OK)
+                and solver.point.value > value + margin):
+            return True
     return False

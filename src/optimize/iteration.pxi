@@ -45,6 +45,7 @@ cdef Status maximize(Solver* solver, double tolerance) noexcept nogil:
                 return ITERATION_LIMIT
             escaped = escape_saddle(solver)
             status = OK if propose(solver) else SINGULAR
+            record(&solver.trace, &solver.point, &solver.step, NAN)
     return INTERRUPTED if stopped(&solver.sweeper) else status
 
 

@@ -43,12 +43,14 @@ cdef struct Trace:
     Iteration* rows
     int length
     int capacity            # zero for no trace; when it is full, the last row is overwritten
+    bint is_paused
 
 
 cdef Report new_report() noexcept nogil
 cdef void add_report(const Report* part, Report* total) noexcept nogil
 cdef bint takes(Report* report, int shortcut) noexcept nogil
 cdef void switch_off(int shortcuts) noexcept nogil
+cdef void pause_trace(Solver* solver, bint is_paused) noexcept nogil
 
 
 # newton.pxi
@@ -153,7 +155,7 @@ cdef struct Step:
     int count               # towards `max_iter`
 
 
-# The highest point that was evaluated precisely, since the caller last forgot it.
+# The highest precise point of Firth's likelihood, since the caller last forgot it.
 cdef struct Incumbent:
     double* coef
     double value

@@ -31,9 +31,13 @@ cdef void switch_off(int shortcuts) noexcept nogil:
     switched_off = shortcuts
 
 
+cdef void pause_trace(Solver* solver, bint is_paused) noexcept nogil:
+    solver.trace.is_paused = is_paused
+
+
 cdef void record(Trace* trace, const Point* point, const Step* step, double share) noexcept nogil:
     """Add a row for a point with its proposed step."""
-    if not trace.capacity:
+    if not trace.capacity or trace.is_paused:
         return
     trace.length = min(trace.length + 1, trace.capacity)
     trace.rows[trace.length - 1] = Iteration(

@@ -12,7 +12,7 @@ cdef Solver new_solver(Arena* arena, Py_ssize_t n, int size, bint firth,
     solver.precision.own = new_reference(arena, n if firth else 0, size)
     solver.origin = new_origin(arena, size)
     solver.incumbent = Incumbent(take(arena, size), -INFINITY)
-    solver.report, solver.trace = new_report(), Trace(NULL, 0, 0)
+    solver.report, solver.trace = new_report(), Trace(NULL, 0, 0, False)
     return solver
 
 
@@ -60,7 +60,8 @@ cdef void accept_point(Solver* solver) noexcept nogil:
     cdef Point* point = &solver.point
     add_penalty_gradient(&solver.model, point, &solver.sweeper, has_single_leverages(solver))
     solver.curvature.exact, solver.step.taken = not solver.model.tau, False
-    if point.value > solver.incumbent.value and not (point.single or is_imprecise(point)):
+    if (solver.model.tau and point.value > solver.incumbent.value
+            and not (point.single or is_imprecise(point))):
         solver.incumbent.value = point.value
         copy(point.coef, solver.model.size, solver.incumbent.coef)
 
