@@ -81,6 +81,7 @@ cdef struct Starts:
 cdef struct Surrogate:
     Solver solver
     bint is_used
+    bint is_surveyed        # whether the Survey is of its rows yet
     Py_ssize_t capacity     # in rows; zero if the model is too small to need one
     double shift            # the model's value less the surrogate's, at the base
     double* tiles

@@ -109,7 +109,7 @@ cdef void next_start(Starts* starts, Survey* survey, Solver* solver) noexcept no
         starts.n_hints -= 1
         copy(starts.hints + starts.n_hints * firth.size, firth.size, starts.coef)
         return
-    if not starts.count:
+    if starts.count < 2:  # the second may be the surrogate's first
         for i in range(rows.n):
             starts.y[i], starts.weights[i] = rows.y[i], rows.weights[i] if rows.weights else 1
     guess_support(starts, survey, solver, hat)

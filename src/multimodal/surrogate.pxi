@@ -11,8 +11,8 @@ cdef Surrogate new_surrogate(Arena* arena, Py_ssize_t n, int size) noexcept nogi
         return small
     n //= SHRINKAGE
     return Surrogate(
-        new_solver(arena, n, size, True, 1), is_used=False, capacity=n, shift=0,
-        tiles=take(arena, (n + TILE) * size), y=take(arena, n), weights=take(arena, n),
+        new_solver(arena, n, size, True, 1), is_used=False, is_surveyed=False, capacity=n,
+        shift=0, tiles=take(arena, (n + TILE) * size), y=take(arena, n), weights=take(arena, n),
         offset=take(arena, n), bulk=take(arena, size * size), root=take(arena, size * size),
         row=take(arena, 2 * size))
 
@@ -105,7 +105,7 @@ cdef bint make_surrogate(Surrogate* small, Solver* solver, const Survey* survey)
     set_sum(solver.point.gradient, -1, own.point.gradient, k, small.row)
     for j in range(k):
         small.y[count + j] += dot(small.root + j * k, small.row, j + 1) * BULK_STEP / 4
-    small.shift = solver.point.value - own.point.value
+    small.shift, small.is_surveyed = solver.point.value - own.point.value, False
     for m in range(held.count):
         constrain(own, held.rows + m * k, held.values[m])
     return takes(&solver.report, SURROGATE)

@@ -42,8 +42,6 @@ cdef int open_base(Explorer* explorer, Solver* solver, double value, int least) 
         least = max(least, <int>min(FIRST_STARTS + survey.convexity / CONVEXITY_PER_START,
                                     <double>THOROUGH_STARTS))
     explorer.surrogate.is_used = least and make_surrogate(&explorer.surrogate, solver, survey)
-    if explorer.surrogate.is_used:
-        survey_rows(survey, &explorer.levels, &explorer.surrogate.solver)
     return least
 
 
@@ -123,14 +121,19 @@ cdef bint try_start(Explorer* explorer, Solver* solver, double depth) noexcept n
     """
     cdef Surrogate* small = &explorer.surrogate
     cdef int size = solver.model.size
+    # The bulk as a whole can leave too, if it has a level without events. A fit's first start tries.
+    cdef bint is_small = small.is_used and (explorer.starts.count or solver.newton.constraints.count)
+    if is_small and not small.is_surveyed:
+        survey_rows(&explorer.survey, &explorer.levels, &small.solver)
+        small.is_surveyed = True
     solver.report.starts += 1
     solver.report.route |= SEARCH
-    next_start(&explorer.starts, &explorer.survey, &small.solver if small.is_used else solver)
-    if small.is_used and not passes_surrogate(explorer, depth):
+    next_start(&explorer.starts, &explorer.survey, &small.solver if is_small else solver)
+    if is_small and not passes_surrogate(explorer, depth):
         return False
     explorer.has_moved = True
     cdef bint found = climb_trial(explorer, solver, 0)
-    if small.is_used:
+    if is_small:
         add_point(&explorer.seen, small.solver.point.coef, small.solver.point.value + small.shift,
                   size)
     if found:
