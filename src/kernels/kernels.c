@@ -17,6 +17,8 @@ static void gather(int count, const double *values, ptrdiff_t stride, double cen
         vec x = splat(0);
         EACH(lane, LANES) x[lane] = values[lane * stride];
         store(out + i, x - centre);
+        /* The next tile's rows, which the processor cannot foresee. The columns take turns. */
+        __builtin_prefetch(values + (TILE + (uintptr_t)values / sizeof(double) % LANES) * stride);
     }
     for (; i < count; i++, values += stride) out[i] = *values - centre;
 }

@@ -92,9 +92,11 @@ cdef void guess_again(Design* design, const double* gram, Sweeper* sweeper) noex
     guess_start(design, totals, find_root(totals.matrix, design.rows.k, design.work, design.root))
 
 
-cdef const Totals* precondition(Design* design, bint intercept, const Totals* totals,
+cdef const Totals* precondition(Design* design, bint intercept, const Totals* totals, bint single,
                                 Sweeper* sweeper) noexcept nogil:
-    """Make the loaded columns well conditioned, or else mark the aliased ones."""
+    """Make the loaded columns well conditioned, or else mark the aliased ones. `single` precision
+    is enough to see that they are already, but no more.
+    """
     cdef int j, attempt, unresolved, k = design.rows.k
     cdef bint aliased = False
     for j in range(k):
@@ -106,6 +108,8 @@ cdef const Totals* precondition(Design* design, bint intercept, const Totals* to
             totals = orthogonalise(design, intercept, sweeper)
         if not totals or not aliased and is_well_conditioned(design, totals.matrix):
             break
+        if single and not attempt:
+            totals = sweep(sweeper, &design.rows, gram_step, &design.rows, SYMMETRIC_MATRIX)
         unresolved = mark_aliased(design, totals.matrix, sweeper)
         for j in range(k):
             aliased |= design.kept[j] < 0
@@ -122,13 +126,14 @@ cdef Status prepare(Design* design, const Source* source, Sweeper* sweeper) noex
     """
     cdef int j
     cdef const Totals* totals
+    cdef bint single = design.rows.single_tiles and not (design.rows.weights or design.rows.offset)
     design.rows.k = source.columns + source.intercept
     for j in range(design.rows.k):
         design.kept[j] = j
     while design.rows.k and not stopped(sweeper):
-        totals = load(design, source, sweeper)
+        totals = load(design, source, sweeper, single)
         if totals:
-            totals = precondition(design, source.intercept, totals, sweeper)
+            totals = precondition(design, source.intercept, totals, single, sweeper)
         if not totals:
             return NOT_FINITE
         if not drop_marked(design):

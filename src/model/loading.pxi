@@ -76,21 +76,12 @@ cdef void transform_step(const void* lower, const Tile* tile, Scratch* scratch) 
     note_extents(tile, scratch)
 
 
-cdef const double* weights_or_ones(const Rows* rows, const Tile* tile,
-                                   Scratch* scratch) noexcept nogil:
-    cdef int i
-    if rows.weights:
-        return padded(rows.weights, tile, scratch.padded_weights)
-    for i in range(tile.rows):
-        scratch.padded_weights[i] = i < tile.count
-    return scratch.padded_weights
-
-
-cdef void outcome_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    """Z'Wy and the weighted sum of the offset. The weights are left in `variance`."""
-    cdef const Rows* rows = <const Rows*>arguments
-    cdef double* weights = scratch.variance
-    copy(weights_or_ones(rows, tile, scratch), tile.rows, weights)
+cdef const double* add_outcome(const Rows* rows, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """Z'Wy and the weighted sum of the offset. Returns the weights."""
+    cdef const double* weights = padded(rows.weights, tile, scratch.padded_weights)
+    if not weights:
+        tile.kernels.affine(tile.rows, 0, tile.x, 1, scratch.padded_weights)
+        weights = scratch.padded_weights
     tile.kernels.multiply(tile.rows, weights, padded(rows.y, tile, scratch.padded_y),
                           scratch.column)
     add_score(tile, scratch.column, scratch.running.vectors)
@@ -98,21 +89,29 @@ cdef void outcome_step(const void* arguments, const Tile* tile, Scratch* scratch
         tile.kernels.multiply(tile.rows, weights, padded(rows.offset, tile, scratch.padded_offset),
                               scratch.column)
         scratch.running.sums[0] += tile.kernels.total(tile.rows, scratch.column)
+    return weights
+
+
+cdef void outcome_step(const void* rows, const Tile* tile, Scratch* scratch) noexcept nogil:
+    add_outcome(<const Rows*>rows, tile, scratch)
+
+
+cdef void gram_step(const void* rows, const Tile* tile, Scratch* scratch) noexcept nogil:
+    add_cross(tile, add_outcome(<const Rows*>rows, tile, scratch), scratch.work,
+              scratch.running.matrix)
 
 
 cdef void scale_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Design* design = <const Design*>arguments
-    cdef double* column
+    cdef double* x = design.rows.tiles + tile.first * tile.k
     cdef int j
     for j in range(tile.k):
-        column = tile.x + j * TILE
         if design.scales[j] != 1:
-            tile.kernels.affine(tile.rows, design.scales[j], column, 0, column)
+            kernels.doubles.affine(tile.rows, design.scales[j], x + j * TILE, 0, x + j * TILE)
     if design.rows.single_tiles:
-        kernels.singles.narrow(tile.k * TILE, tile.x,
+        kernels.singles.narrow(tile.k * TILE, x,
                                <double*>(design.rows.single_tiles + tile.first * tile.k))
-    outcome_step(&design.rows, tile, scratch)
-    add_cross(tile, scratch.variance, scratch.work, scratch.running.matrix)
+    gram_step(&design.rows, tile, scratch)
 
 
 cdef double unit_scale(double extent) noexcept nogil:
@@ -122,11 +121,11 @@ cdef double unit_scale(double extent) noexcept nogil:
     return ldexp(1, min((fraction == 0.5) - exponent, MAX_EXPONENT))
 
 
-cdef Totals* fill_and_scale(Design* design, TileStep fill, const void* arguments,
-                            Sweeper* sweeper) noexcept nogil:
+cdef Totals* fill_and_scale(Design* design, TileStep fill, const void* arguments, Sweeper* sweeper,
+                            bint single) noexcept nogil:
     """Write the tiles by the step `fill`, and scale them and the basis.
 
-    Returns Z'WZ and the sums of `outcome_step`, or NULL if some value is not finite.
+    Returns Z'WZ and the sums of `add_outcome`, in that precision; or NULL if a value is not finite.
     """
     cdef int j, m, thread, k = design.rows.k
     cdef double extent
@@ -141,10 +140,11 @@ cdef Totals* fill_and_scale(Design* design, TileStep fill, const void* arguments
         design.scales[j] = unit_scale(extent)
         for m in range(j + 1):
             design.basis[m * k + j] *= design.scales[j]
-    return sweep(sweeper, &design.rows, scale_step, design, SYMMETRIC_MATRIX)
+    return sweep(sweeper, &design.rows, scale_step, design, SYMMETRIC_MATRIX, single)
 
 
-cdef Totals* load(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil:
+cdef Totals* load(Design* design, const Source* source, Sweeper* sweeper,
+                  bint single) noexcept nogil:
     """Fill the tiles with the kept columns, and return as `fill_and_scale` does."""
     cdef Loading loading = Loading(design, source)
     cdef int j, k = design.rows.k
@@ -153,7 +153,7 @@ cdef Totals* load(Design* design, const Source* source, Sweeper* sweeper) noexce
     for j in range(k):
         design.basis[j] = -design.centres[j]
         design.basis[j * k + j] = 1
-    return fill_and_scale(design, load_step, &loading, sweeper)
+    return fill_and_scale(design, load_step, &loading, sweeper, single)
 
 
 cdef Totals* orthogonalise(Design* design, bint intercept, Sweeper* sweeper) noexcept nogil:
@@ -167,4 +167,4 @@ cdef Totals* orthogonalise(Design* design, bint intercept, Sweeper* sweeper) noe
         for j in range(k - 1, m - 1, -1):
             design.basis[m * k + j] = dot(design.basis + m * k + m, design.root + j * k + m,
                                           j - m + 1)
-    return fill_and_scale(design, transform_step, design.root, sweeper)
+    return fill_and_scale(design, transform_step, design.root, sweeper, False)
