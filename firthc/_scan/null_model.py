@@ -17,8 +17,8 @@ TAU = 0.5
 START_TOL = 1e-3
 # Maximum likelihood that needs more iterations than this has no estimate.
 ML_ITERATIONS = 40
-# Covariates with a row whose x' I^-1 x is this large get this many starts, since every model
-# inherits what is found.
+# Covariates with a row whose q = x' I^-1 x is this large get this many starts, since every model
+# inherits what is found. None does if even the typical row's q is above 1, as with a single event.
 LARGE_Q, THOROUGH = 4, 120
 
 
@@ -53,9 +53,10 @@ class Fit(NamedTuple):
         is_exact = mode in ("firth", "flac")
         settings = Settings(tol=START_TOL if is_exact else TOL)
         surface = Surface.climb(Problem(rows, TAU), start, settings, explore=True)
-        if is_exact and surface.top.max_q > LARGE_Q and not surface.top.status:
+        top = surface.top
+        if is_exact and not top.status and top.max_q > LARGE_Q and rows.k < top.information[0, 0]:
             thorough = settings._replace(n_starts=THOROUGH)
-            surface = Surface.climb(surface.problem, surface.top.coef, thorough)
+            surface = Surface.climb(surface.problem, top.coef, thorough)
         if (top := surface.top).status:
             return None
         if not is_exact:

@@ -79,8 +79,11 @@ cdef void transform_step(const void* lower, const Tile* tile, Scratch* scratch) 
 cdef const double* add_outcome(const Rows* rows, const Tile* tile, Scratch* scratch) noexcept nogil:
     """Z'Wy and the weighted sum of the offset. Returns the weights."""
     cdef const double* weights = padded(rows.weights, tile, scratch.padded_weights)
+    cdef int i
     if not weights:
-        tile.kernels.affine(tile.rows, 0, tile.x, 1, scratch.padded_weights)
+        for i in range(tile.rows):
+            scratch.column[i] = 1
+        tile.kernels.narrow(tile.rows, scratch.column, scratch.padded_weights)
         weights = scratch.padded_weights
     tile.kernels.multiply(tile.rows, weights, padded(rows.y, tile, scratch.padded_y),
                           scratch.column)

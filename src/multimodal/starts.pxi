@@ -70,7 +70,7 @@ cdef inline double uniform(const Survey* survey, Py_ssize_t i, int draw) noexcep
 
 cdef void guess_at_random(const Starts* starts, const Survey* survey, double* hat) noexcept nogil:
     """The support is thinned, and a few rows enter, the likelier the cheaper."""
-    cdef double total = 0
+    cdef double kept, total = 0
     cdef Py_ssize_t i
     for i in survey.listed[:survey.n_listed]:
         hat[i] = 0
@@ -83,7 +83,8 @@ cdef void guess_at_random(const Starts* starts, const Survey* survey, double* ha
         elif uniform(survey, i, 2 * starts.count) * total < DRAWN_ROWS * hat[i]:
             hat[i] = 1
         else:
-            hat[i] = THINNED_WEIGHT * survey.hat[i] * uniform(survey, i, 2 * starts.count + 1) ** 4
+            kept = uniform(survey, i, 2 * starts.count + 1) ** 2
+            hat[i] = THINNED_WEIGHT * survey.hat[i] * kept * kept
 
 
 cdef void guess_support(Starts* starts, Survey* survey, Solver* solver, double* hat) noexcept nogil:
