@@ -1,15 +1,11 @@
 """Build the example client against the installed package, and run it."""
 
-import importlib.util
-import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import simulate
+from conftest import compiled, simulate
 from numpy.testing import assert_allclose
 from suite import workloads
 
@@ -18,30 +14,21 @@ import firthc
 NOT_FINITE, BAD_ARGUMENT, ALIASED = 5, 7, 8
 
 
-def build_client(source, folder, declarations):
-    shutil.copy(source, folder)
-    paths = {"PYTHONPATH": str(declarations), "CFLAGS": "-O0"}
-    command = [sys.executable, "-m", "Cython.Build.Cythonize", "-i", "cython_client.pyx"]
-    subprocess.run(command, cwd=folder, env=os.environ | paths, check=True)
-    spec = importlib.machinery.PathFinder.find_spec("cython_client", [str(folder)])
-    client = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(client)
-    return client.first_slopes
-
-
 @pytest.fixture(scope="module")
 def first_slopes(tmp_path_factory):
     source = Path(__file__).parents[1] / "examples" / "cython_client.pyx"
     # The path is there already, except in an editable install.
-    return build_client(source, tmp_path_factory.mktemp("client"), Path(firthc.__file__).parents[1])
+    declarations = Path(firthc.__file__).parents[1]
+    return compiled(source, tmp_path_factory.mktemp("client"), declarations).first_slopes
 
 
-def test_a_client_built_against_the_first_release_runs(tmp_path):
-    released = Path(__file__).with_name("released") / "c1799af"
+@pytest.mark.parametrize("release", ["c1799af", "ebd8442"])
+def test_a_client_built_against_a_release_runs(tmp_path, release):
+    released = Path(__file__).with_name("released") / release
     (package := tmp_path / "declarations" / "firthc").mkdir(parents=True)
     (package / "__init__.py").touch()
     shutil.copy(released / "cython_api.pxd", package)
-    client = build_client(released / "cython_client.pyx", tmp_path, package.parent)
+    client = compiled(released / "cython_client.pyx", tmp_path, package.parent).first_slopes
     result = firthc.fit(*(data := simulate()))
     expected = result.params[1], result.bse[1], result.pvalues[1], *result.conf_int()[1], 0, 0
     assert_allclose(client(data[0], data[1][None])[0], expected, rtol=1e-5)

@@ -11,7 +11,7 @@ import numpy as np
 
 from firthc._base.errors import AliasedError, listing
 from firthc._base.typing import Floats, Integers
-from firthc._core.bindings import Rows, count_repeats, group_rows, prepare, total
+from firthc._core.bindings import Rows, group_rows, prepare, total
 from firthc._data.coding import matrix_masks
 from firthc._data.columns import refuse_missing
 from firthc._data.containers import is_sparse
@@ -184,7 +184,8 @@ def _merge_repeats(sample: Sample) -> tuple[Sample, Units | None]:
     """Turn repeated rows into weighted ones, if there are enough of them."""
     n, offset = len(sample.y), sample.offset
     # Among m rows drawn from d kinds, about m^2 / 2d repeat: here 8 or more if merging would pay.
-    if count_repeats(sample.matrix, offset, math.isqrt(n) // 2) < 5:
+    few = sample.matrix[:: math.isqrt(n) // 2]
+    if not group_rows(few, None, len(few) - 5):
         return sample, None
     if not (found := group_rows(sample.matrix, offset, n // MERGE_RATIO)):
         return sample, None

@@ -20,7 +20,7 @@ from firthc._core.model cimport (
     new_reference, prepare as prepare_design, to_caller_units,
 )
 from firthc._core.multimodal cimport (
-    HIGHER_MAXIMUM, RARE_LEVELS, SEARCH, SHARED_LIMITS, SURROGATE, Maxima, Points, Search,
+    FIT_REPEATED, RARE_LEVELS, SEARCH, SHARED_LIMITS, SURROGATE, Maxima, Points, Search,
     SharedLimits as SharedLimitsData, find_shared_limits, fit_and_explore, furthest_limit,
     highest_test, new_search, new_shared_limits, shares_limits, slack,
 )

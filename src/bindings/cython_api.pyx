@@ -9,9 +9,8 @@ from firthc._core.model cimport (
     Design, Source, firth_model, log_det_change, new_design, prepare, to_caller_units, whiten,
 )
 from firthc._core.multimodal cimport (
-    HIGHER_MAXIMUM, Maxima, Search, SharedLimits, copy_maxima, find_shared_limits, fit_and_explore,
-    furthest_limit, highest_test, new_maxima, new_search, new_shared_limits, open_base,
-    shares_limits,
+    Maxima, Search, SharedLimits, copy_maxima, find_shared_limits, fit_and_explore, furthest_limit,
+    highest_test, new_maxima, new_search, new_shared_limits, open_base, shares_limits,
 )
 from firthc._core.optimize cimport Options, Solver, forget_incumbent, new_report, remember
 from firthc._core.profile cimport constrained_maximum, find_limit
@@ -218,7 +217,8 @@ cdef int search_test(void* workspace, int index, double value, double* statistic
     cdef int status = check(state, index, isfinite(value))
     cdef double found = NAN
     if status == OK:
-        status = highest_test(&state.search, &state.maxima, contrast(state, index), &value, 1, &found)
+        status = highest_test(&state.search, &state.maxima, contrast(state, index), &value, 1,
+                              &found)
         status = HIGHER_MAXIMUM if state.search.excess else status
     return give_test(status, found, statistic, pvalue)
 

@@ -52,7 +52,7 @@ cdef double brier_score(const RowsData* rows, const double* p) noexcept nogil:
 
 
 cdef void fit_line(Solver* solver, double centre, double scale, double* out) noexcept nogil:
-    """The slope and intercept of the outcome on the link, whose column is (link - centre) / scale."""
+    """The outcome's slope and intercept on the link, whose column is (link - centre) / scale."""
     cdef double[2] coef = [centre, scale]
     begin(solver, VALUE, NULL)
     if start_at(solver, coef) == OK and climb(solver, solver.options.tolerance) == OK:
@@ -62,7 +62,7 @@ cdef void fit_line(Solver* solver, double centre, double scale, double* out) noe
 
 
 def measure(link, probability, samples, double tolerance):
-    """A row of MEASURES for each (y, weights) in `samples`, with NaN for one that does not exist."""
+    """A row of MEASURES for each (y, weights) in `samples`, with NaN where one does not exist."""
     cdef Py_ssize_t i, n = len(link)
     cdef cnp.ndarray order = link.argsort(), results = new_matrix(len(samples), 4, NULL)
     cdef const double* links = doubles(link, n)
@@ -84,8 +84,8 @@ def measure(link, probability, samples, double tolerance):
         tiles[i + i // TILE * TILE + TILE] = (links[i] - centre) * factor
     solver.options = Options(LINE_ITERATIONS, tolerance)
     for y, weights in samples:
-        solver.model = firth_model(dense_rows(tiles, n, 2, doubles(y, n), doubles(weights, n), NULL),
-                                   0)
+        solver.model = firth_model(
+            dense_rows(tiles, n, 2, doubles(y, n), doubles(weights, n), NULL), 0)
         with nogil:
             pairs = count_pairs(links, ranks, n, solver.model.data.y, solver.model.data.weights,
                                 SAME_PREDICTION)

@@ -114,7 +114,8 @@ cdef class Problem:
         start.others, start.other_values = top.others, top.other_values
         start.is_multimodal = top.is_multimodal
         if freezes_q:
-            start.q, start.remainder = new_vector(self.model.data.n, solver.point.q), new_square(size)
+            start.q = new_vector(self.model.data.n, solver.point.q)
+            start.remainder = new_square(size)
             copy(solver.curvature.bound, size * size, data_of(start.remainder))
         if self.model.data.single_tiles and not self.model.precision:
             start.memory = new_workspace()

@@ -15,20 +15,6 @@ cdef inline uint64_t mix(uint64_t state, uint64_t word) noexcept nogil:
     return state ^ (state >> 29)
 
 
-def count_repeats(cnp.ndarray matrix, offset, Py_ssize_t step):
-    """Of every `step`th row of a float64 matrix and offset, how many hash as an earlier one."""
-    cdef const uint64_t* extra = <const uint64_t*>doubles(offset, len(matrix))
-    cdef Py_ssize_t i, j, count = (len(matrix) + step - 1) // step
-    cdef uint64_t state
-    hashes = set()
-    for i in range(count):
-        state = mix(0, extra[i * step] if extra else 0)
-        for j in range(matrix.shape[1]):
-            state = mix(state, (<uint64_t*>cnp.PyArray_GETPTR2(matrix, i * step, j))[0])
-        hashes.add(state)
-    return count - len(hashes)
-
-
 def group_rows(matrix, offset, Py_ssize_t limit):
     """Number the distinct rows, comparing the float64 matrix and offset bit by bit.
 

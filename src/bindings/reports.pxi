@@ -12,12 +12,13 @@ SHORTCUTS = {
 # Those, and the branches that an awkward model needs.
 ROUTES = SHORTCUTS | {
     "saddle": SADDLE, "bracketing": BRACKETING, "search": SEARCH, "shared_limits": SHARED_LIMITS,
-    "higher_maximum": HIGHER_MAXIMUM, "null_refitted": NULL_REFITTED,
+    "fit_repeated": FIT_REPEATED, "null_refitted": NULL_REFITTED,
     "small_statistic": SMALL_STATISTIC, "own_design": OWN_DESIGN,
 }
-TRACE_COLUMNS = ("iteration", "objective", "step_share", "decrement", "max_q", "precision", "damped")
+TRACE_COLUMNS = tuple("iteration objective step_share decrement max_q precision damped".split())
 
-Report = namedtuple("Report", "iterations double_passes single_passes incremental_passes starts route")
+Report = namedtuple("Report",
+                    "iterations double_passes single_passes incremental_passes starts route")
 
 
 def route_names(int route):

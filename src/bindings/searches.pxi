@@ -14,7 +14,7 @@ cdef class Searches:
 
     @property
     def reports(self):
-        return [python_report(<ReportData*>data_of(self.counts) + m) for m in range(len(self.answer))]
+        return [python_report(<ReportData*>data_of(self.counts) + m) for m in range(len(self.coef))]
 
 
 cdef class SharedLimits:

@@ -1,7 +1,7 @@
 # What one call from Python into the core holds: memory, Ctrl-C, and BLAS's thread count.
 
 cdef class Workspace:
-    """Make the core's records in `while workspace.lay_out():`, then `open`, compute, and `close`."""
+    """Make the core's records in `while workspace.lay_out():`, then `open`, compute and `close`."""
 
     cdef Arena arena
     cdef Watch watch

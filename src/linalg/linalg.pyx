@@ -1,4 +1,4 @@
-"""Products, factorisations and sweeps. linalg.pxd is the interface; this file chooses the kernels."""
+"""Products, factorisations and sweeps. linalg.pxd is the interface. This chooses the kernels."""
 
 from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrmm

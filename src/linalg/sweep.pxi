@@ -131,7 +131,7 @@ cdef void chunk_task(void* context, Py_ssize_t chunk, int thread) noexcept nogil
 
 cdef Totals* sweep(Sweeper* sweeper, const Rows* rows, TileStep step, const void* arguments,
                    Product product, bint single=False) noexcept nogil:
-    """Call `step` on every tile, in `single` precision or double. The totals last until the next."""
+    """Call `step` on every tile, in `single` precision or double. Totals last until the next."""
     # Sparse rows are one chunk, since its work would be dwarfed by adding up its matrix.
     cdef Job job = Job(sweeper, rows, step, arguments, product, single,
                        rows_per_chunk(rows.n, rows.k) if rows.tiles else rows.n + TILE)

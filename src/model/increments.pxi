@@ -56,7 +56,8 @@ cdef void increment_step(const void* arguments, const Tile* tile, Scratch* scrat
     tile_times(tile, job.change, NULL, scratch.link)
     scratch.running.sums[LOGLIK] += tile.kernels.logistic_change(
         tile.rows, <const double*>(job.reference.minor + tile.first), scratch.link,
-        padded(rows.weights, tile, scratch.padded_weights), scratch.residual, scratch.variance, skew)
+        padded(rows.weights, tile, scratch.padded_weights), scratch.residual, scratch.variance,
+        skew)
     if job.model.tau:
         tile.kernels.widen(tile.rows, skew, job.point.skew + tile.first)
     if job.model.pseudo_weights:  # they have no reference, but weigh only k in all

@@ -1,7 +1,7 @@
 # The objective and its gradient. A *pass* is the two sweeps below, of about n k^2 flops each.
 #
-# The first gives the log-likelihood, the score and I. The second gives q and the gradient of Firth's
-# penalty, tau X' (h asymmetry), which is the modification of the score in Firth (1993).
+# The first gives the log-likelihood, the score and I. The second gives q and the gradient of
+# Firth's penalty, tau X' (h asymmetry), which is the modification of the score in Firth (1993).
 
 cdef enum:  # places in Totals.sums
     LOGLIK

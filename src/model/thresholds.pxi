@@ -22,11 +22,11 @@ cdef double DOUBLE_ROUNDING = 8 * DBL_EPSILON
 # Rounding: single precision loses a column whose information is below this, where the entries'
 # squares vanish beside FLT_EPSILON, as surely as one that is nearly aliased.
 cdef double SINGLE_FLOOR = 1e-8
-# Checked by tests/core/test_model.py: in `increment_error`, the least distance in standard errors,
+# Checked by tests/core/test_layers.py: in `increment_error`, the least distance in standard errors,
 # and the most that the errors in the columns of I add up to, as a multiple of one's.
 cdef double LEAST_DISTANCE = 1e-3, MOST_COLUMN_ERRORS = 1.5
 
 # Tuned: the first guess has linear predictors with at most this standard deviation.
-cdef double MAX_START_SD = 1.25
+cdef double MAX_START_SD = 1
 # Tuned: rows with tau q above this enter the bound on the convexity one by one. Any value is valid.
 cdef double USUAL_CONVEXITY = 0.6

@@ -24,7 +24,8 @@ cdef void describe_columns(Levels* levels, const Survey* survey,
                 level, link = &levels.each[j], survey.link[i] if x[j] > 0 else -survey.link[i]
                 level.information += survey.hat[i] / solver.point.q[i] * x[j] * x[j]
                 level.entries += 1
-                level.least, level.largest = min(level.least, abs(x[j])), max(level.largest, abs(x[j]))
+                level.least = min(level.least, abs(x[j]))
+                level.largest = max(level.largest, abs(x[j]))
                 level.lowest, level.highest = min(level.lowest, link), max(level.highest, link)
 
 

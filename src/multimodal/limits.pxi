@@ -92,8 +92,9 @@ cdef Status pass_through(Search* search, const Wanted* wanted, const double* fur
     cdef Solver* solver = &search.solver
     cdef double before = out[0]
     copy(search.best, solver.model.size, search.held)
-    if (further and return_to_limit(search, wanted, further) == OK and climb(solver, NEAR_BRANCH) == OK
-            and follow_branch(search, wanted, out) == OK and wanted.side * (out[0] - before) > 0):
+    if (further and return_to_limit(search, wanted, further) == OK
+            and climb(solver, NEAR_BRANCH) == OK and follow_branch(search, wanted, out) == OK
+            and wanted.side * (out[0] - before) > 0):
         return OK
     out[0] = before
     copy(search.held, solver.model.size, search.best)
@@ -113,7 +114,7 @@ cdef void choose_hints(Search* search, const Wanted* wanted, double limit) noexc
     while starts.n_hints < MAX_HINTS:
         best, most = -1, LEAST_HINT
         for m in range(wanted.n_known):
-            share = (dot(wanted.contrast, wanted.known + m * size, size) - centre) / (limit - centre)
+            share = beyond(wanted, size, wanted.known + m * size, centre) / abs(limit - centre)
             if most < share < ceiling:
                 best, most = m, share
         if best < 0:

@@ -197,10 +197,10 @@ cdef bint refit_if_higher(Search* search, const Maxima* maxima) noexcept nogil:
     if not (solver.model.tau and solver.incumbent.value > higher):
         return False
     copy(maxima.highest.coef, solver.model.size, search.held)
-    if fit_and_explore(search, solver.incumbent.coef, NULL, 1) != OK or not solver.point.value > higher:
+    if fit_and_explore(search, solver.incumbent.coef, NULL, 1) or not solver.point.value > higher:
         return False
     remember(solver, &search.own.highest)
     add_point(&search.own.others, search.held, former, solver.model.size)
     search.excess += solver.point.value - former
-    solver.report.route |= HIGHER_MAXIMUM
+    solver.report.route |= FIT_REPEATED
     return True

@@ -14,7 +14,7 @@ cdef enum:  # bits of a route
     RARE_LEVELS = 1 << 10
     SURROGATE = 1 << 11
     SHARED_LIMITS = 1 << 12
-    HIGHER_MAXIMUM = 1 << 13
+    FIT_REPEATED = 1 << 13
 
 
 # signs.pxi

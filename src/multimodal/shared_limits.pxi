@@ -1,6 +1,6 @@
 # The limits of a multimodal model share what they find.
 #
-# Such a model's confidence region has a few distant lobes. One that a limit comes upon usually holds
+# Such a model's confidence region has a few distant lobes. One that a limit meets usually holds
 # several other limits too, which would not have found it. So all the coefficients' limits are found
 # together, whichever is asked for, and any other limit consults them. They go in rounds, each of
 # which sees only the last one's points, so that threads change nothing.

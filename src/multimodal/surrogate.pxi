@@ -45,7 +45,7 @@ cdef Py_ssize_t keep_rows(Surrogate* small, const Solver* solver,
         put_row(small, count, k, rows.y[i], weight, rows.offset[i] if rows.offset else 0)
         count += 1
         # Where the information was evaluated, or else a rare level's would not cancel.
-        link = survey.link[i] - (dot(small.row, solver.step.direction, k) if solver.step.taken else 0)
+        link = survey.link[i] - solver.step.taken * dot(small.row, solver.step.direction, k)
         share = -0.5 * weight / (2 + exp(link) + exp(-link))
         for j in range(k):
             weighted[j] = share * small.row[j]

@@ -95,7 +95,7 @@ cdef double TIE = 1e-6, RELATIVE_TIE = 2e-13, SAME_SHARE = 1e-5
 # Policy: maxima are one within this length, and limits within this share of the way out. A branch
 # is higher by so many tolerances.
 cdef double SAME_POINT = 1e-2, SAME_LIMIT = 1e-4, BRANCH_MARGIN = 10
-# Tuned: another lobe is at most so many times as wide as the top's. A climb is near one at this step.
+# Tuned: another lobe is at most so many times as wide as the top's, and is near at this step.
 cdef double LOBE_RATIO = 2, NEAR_BRANCH = 0.05
 # Cost: with more columns, one limit should not pay for all the others.
 cdef int SHARED_COLUMNS = 64

@@ -34,7 +34,8 @@ cdef int open_base(Explorer* explorer, Solver* solver, double value, int least) 
     """
     cdef Survey* survey = &explorer.survey
     explorer.base_value, explorer.inflation = value, solver.point.inflation
-    explorer.seen.count = explorer.starts.count = explorer.has_moved = explorer.surrogate.is_used = 0
+    explorer.seen.count = explorer.starts.count = 0
+    explorer.has_moved = explorer.surrogate.is_used = False
     if not solver.model.tau or solver.newton.constraints.count == solver.model.size:
         return 0
     if ((least or may_have_signs(&solver.model, &solver.point))
@@ -121,8 +122,8 @@ cdef bint try_start(Explorer* explorer, Solver* solver, double depth) noexcept n
     """
     cdef Surrogate* small = &explorer.surrogate
     cdef int size = solver.model.size
-    # The bulk as a whole can leave too, if it has a level without events. A fit's first start tries.
-    cdef bint is_small = small.is_used and (explorer.starts.count or solver.newton.constraints.count)
+    # A fit's first start uses all the rows, since a level without events can leave the bulk too.
+    cdef bint is_small = small.is_used and explorer.starts.count + solver.newton.constraints.count
     if is_small and not small.is_surveyed:
         survey_rows(&explorer.survey, &explorer.levels, &small.solver)
         small.is_surveyed = True
@@ -143,7 +144,7 @@ cdef bint try_start(Explorer* explorer, Solver* solver, double depth) noexcept n
 
 
 cdef bint find_next(Explorer* explorer, Solver* solver, double depth) noexcept nogil:
-    """Use up the base's starts until `try_start` succeeds. Each new maximum that comes near the base
+    """Use up the base's starts until `try_start` succeeds. Each new maximum near the base
     earns more, up to a limit that is higher where they are cheap.
     """
     cdef Starts* starts = &explorer.starts

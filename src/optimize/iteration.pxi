@@ -107,7 +107,8 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature, do
     """
     begin(solver, aim, curvature)
     plan_precision(&solver.precision, &solver.model, aim, tolerance)
-    cdef Status status = start_near(solver, start, not near and solver.precision.steering < INFINITY)
+    cdef bint single = not near and solver.precision.steering < INFINITY
+    cdef Status status = start_near(solver, start, single)
     if status != OK:
         return status
     if solver.model.tau and not curvature:

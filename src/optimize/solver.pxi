@@ -78,12 +78,12 @@ cdef Status go_to(Solver* solver, const double* coef, bint only_steers) noexcept
 cdef bint propose(Solver* solver) noexcept nogil:
     """Find Newton's step, with less of the penalty's curvature if all of it is not concave."""
     cdef Step* step = &solver.step
-    cdef int attempt
+    cdef int attempt, size = solver.model.size
     for attempt in range(N_DAMPINGS if solver.model.tau else 1):
         if factor_hessian(&solver.newton, solver.point.information, 1, solver.curvature.matrix,
                           DAMPINGS[attempt] if solver.model.tau else 0):
             newton_step(&solver.newton, solver.point.gradient, step.direction)
-            step.decrement = sqrt(abs(dot(solver.point.gradient, step.direction, solver.model.size)))
+            step.decrement = sqrt(abs(dot(solver.point.gradient, step.direction, size)))
             step.damped = attempt > 0
             return step.decrement < INFINITY
     return False

@@ -5,7 +5,7 @@
 
 # Nocedal and Wright (2006), 3.1 and 3.5: Armijo's share, and a safeguard on each backtrack.
 cdef double ARMIJO = 1e-4, LEAST_BACKTRACK = 0.1
-# Rounding: 40 halvings leave 1e-12 of a step. In single precision, failure is blamed on that sooner.
+# Rounding: 40 halvings leave 1e-12 of a step. In single precision, that gets the blame sooner.
 cdef int MAX_BACKTRACKS = 40, MAX_SINGLE_BACKTRACKS = 3
 # The logistic curve goes from 1/2 to 0.98 within this change in the link.
 cdef double LINK_UNIT = 4
@@ -35,11 +35,11 @@ cdef double SADDLE_STEP = 0.5
 
 cdef enum:
     N_DAMPINGS = 6
-# Shares of the curvature to try. Each about doubles what is left out, and the last is Fisher scoring.
+# Shares of the curvature to try. Each about doubles what is left out; the last is Fisher scoring.
 cdef double[N_DAMPINGS] DAMPINGS = [1, 0.9, 0.7, 0.45, 0.2, 0]
 # Tuned: a step is slow if it leaves this share of the decrement, within this length of the maximum.
 cdef double SLOW_RATIO = 0.4, NEAR_MAXIMUM = 1
-# Tuned: slow steps for each estimate; and the bands below which the exact curvature is soon renewed.
+# Tuned: slow steps for each estimate; the bands below which the exact curvature is soon renewed.
 cdef int SLOW_STEPS_PER_ESTIMATE = 3, CHEAP_BANDS = 16
 # Tuned: if a move changes a column's information by this factor, what was learnt is void.
 cdef double STALE_RATIO = 3
@@ -52,7 +52,7 @@ cdef double UNPROBED_SHARE = 0.4, LEAST_UNPROBED = 0.01
 
 # Precision
 
-# Policy: single precision may use up this share of the default tolerance of firthc/_base/settings.py.
+# Policy: single precision may use up this share of the default tolerance in _base/settings.py.
 cdef double DEFAULT_TOLERANCE = 1e-6, BUDGET_SHARE = 0.4
 # Policy: a tighter tolerance than these is met in double precision. FLAC asks a quarter of a fit.
 cdef double LEAST_VALUE_TOLERANCE = 0.9e-6, LEAST_FIT_TOLERANCE = 0.2e-6
@@ -71,10 +71,10 @@ cdef double SUM_ROUNDING = 1.5, CANCELLED_SHARE = 0.1
 # objective. A test or limit usually ends at its first point within the last length.
 cdef double SINGLE_STEP = 5e-5, STEERING_TOLERANCES = 20, TYPICAL_VALUE = 1000
 cdef double LAST_VALUE_STEP = 0.004
-# Tuned: after a step shorter than this, under a convexity below this, the next pass may be the last.
+# Tuned: after a step shorter than this, at a convexity below this, the next pass may be the last.
 cdef double CLOSING_STEP = 0.1, MILD_CONVEXITY = 0.5
-# Tuned: from so many rows a fit keeps a reference point, for no more than so many iterations.
-cdef int REFERENCE_ROWS = 2000, USUAL_ITERATIONS = 10
+# Tuned: a fit that takes more iterations than this is awkward, and goes on in double precision.
+cdef int USUAL_ITERATIONS = 10
 
 # FLIC, FLAC and priors
 

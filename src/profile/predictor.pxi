@@ -86,7 +86,7 @@ cdef void take_chord_steps(Solver* solver, Path* path, const Goal* goal,
     cdef int size = solver.model.size
     cdef double value, squared
     cdef Parabola local
-    for _ in range(MAX_CHORD_STEPS):
+    for _ in range(1 if solver.model.tau else MAX_CHORD_STEPS):
         value = cheap_value(solver, path)
         newton_step(&solver.newton, path.gradient, path.work)
         squared = dot(path.gradient, path.work, size)
@@ -100,7 +100,7 @@ cdef void take_chord_steps(Solver* solver, Path* path, const Goal* goal,
             add_scaled(local.crossing, path.outwards, size, path.move)
             solver.newton.constraints.values[0] += goal.outwards * local.crossing
         length = sqrt(squared)
-        if length < (LAST_CHORD_STEP if solver.model.tau else LAST_CONCAVE_CHORD_STEP):
+        if length < LAST_CHORD_STEP:
             return
 
 

@@ -1,6 +1,6 @@
 # The constrained maximum of a likelihood-ratio test.
 #
-# The constraints are imposed on the full model, which keeps its penalty: Heinze and Schemper (2002).
+# The constraints are put on the full model, which keeps its penalty: Heinze and Schemper (2002).
 
 cdef Status constrained_maximum(Solver* solver, Path* path, const Maximum* start,
                                 const double* rows, const double* values, int count) noexcept nogil:

@@ -1,7 +1,7 @@
 # This layer's thresholds, each with its origin. docs/development.md says what "tuned" means.
 # Lengths are in standard errors.
 
-# Range: a stage can double a link, and a bracketing step a distance, so this is ample for any double.
+# Range: a stage can double a link, and a bracketing step a distance, so this suits any double.
 cdef int MAX_STAGES = 200
 # Policy: a statistic's root is accurate to the tolerance between these sizes. Below the first, the
 # statistic is accurate to a thousandth of it; above the second, which is z at 5%, to twice it.
@@ -13,12 +13,12 @@ cdef double LARGEST_SINGLE_VALUE = 3e4
 cdef double CORRECTED = 0.4
 # Tuned: a move longer than the first gets chord steps, each shorter than the last by the second.
 cdef double CHORD_MOVE = 0.7, CHORD_RATE = 0.333
-# Tuned: they end after so many, or at this length; less where there is no stand-in to err.
+# Tuned: they end after so many, or at this length. A stand-in for the penalty is good for only one.
 cdef int MAX_CHORD_STEPS = 3
-cdef double LAST_CHORD_STEP = 0.15, LAST_CONCAVE_CHORD_STEP = 0.05
+cdef double LAST_CHORD_STEP = 0.05
 # Tuned: from so many coefficients, the passes that a frozen q saves outweigh its dearer sweeps.
 cdef int FROZEN_Q_SIZE = 24
-# Tuned: one pass may end a move shorter than the first, or with length * max q / k below the second.
+# Tuned: one pass may end a move shorter than the first, or with length max q / k below the second.
 cdef double SHORT_MOVE = 0.3, MILD_MOVE = 0.12
 # Tuned: the joint search has half of these steps to begin closing in.
 cdef int MAX_JOINT_STEPS = 12

@@ -45,7 +45,7 @@ cdef Status fit_adjusted(const Plan* plan, Worker* worker, const Candidate* star
 
 
 cdef inline Aim aim_from(const Candidate* start) noexcept nogil:
-    """The one-column model has proven its maximum, and a truer one has it too, unless it is flat."""
+    """The one-column model has proven its maximum, and a truer one has it too unless it is flat."""
     return KNOWN_MAXIMUM if 1 + start.curvature / start.information > 1 / FLATTEST else MAXIMUM
 
 

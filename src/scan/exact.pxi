@@ -61,7 +61,8 @@ cdef Status fit_full(const Plan* plan, Worker* worker, const Candidate* start) n
     cdef const NullModel* null = exposure.null
     # The covariates' penalty curves the exposure's coefficient as it does their own.
     cdef double curvature = max(LEAST_CURVATURE, null.relative_curvature) * start.information
-    cdef double beta = start.beta / (1 + curvature / (start.information + max(start.curvature, 0.0)))
+    cdef double own = start.information + max(start.curvature, 0.0)
+    cdef double beta = start.beta * own / (own + curvature)
     covariates_given(exposure, &worker.one_column, beta, start.information, worker.work,
                      worker.start)
     adjustment_given(exposure, &worker.one_column, beta, worker.work)
@@ -119,7 +120,8 @@ cdef Status fit_flac(const Plan* plan, Worker* worker) noexcept nogil:
     set_sum(firth.coef, -1, solver.step.direction, k, worker.start)  # where q is from
     find_leverages(&solver.model.data, worker.start, solver.point.q, &solver.sweeper,
                    solver.point.increment_error > 0, worker.pseudo_weights)
-    solver.model.tau, solver.model.pseudo_weights, solver.model.size = 0, worker.pseudo_weights, k + 1
+    solver.model.tau, solver.model.size = 0, k + 1
+    solver.model.pseudo_weights = worker.pseudo_weights
     worker.maxima.others.count, worker.se_factor = 0, 1
     flac_start(firth, k, True, worker.start)
     return fit(solver, worker.start, NULL, plan.options.tolerance)

@@ -42,8 +42,8 @@ cdef double fill_grid(Grid* grid, Model model, Point* point, Sweeper* sweeper) n
             point.coef[0] = beta
             if m == GRID_POINTS or evaluate(&model, point, sweeper, True) != OK:
                 return highest
-            grid.beta[m], grid.value[m], grid.information[m] = beta, point.value, point.information[0]
-            m += 1
+            grid.beta[m], grid.value[m] = beta, point.value
+            grid.information[m], m = point.information[0], m + 1
             if point.value > best:
                 best, highest = point.value, beta
             loglik = point.value - point.penalty

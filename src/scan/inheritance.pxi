@@ -1,4 +1,4 @@
-# The maxima that an outlier among the covariates causes, which a model inherits from the null model.
+# The maxima that an outlier among the covariates causes, which models inherit from the null model.
 #
 # Those are the same for nearly every exposure, so they are searched for once. An exposure pulls on
 # the covariates' slopes, and to first order that raises another maximum by the pull times its

@@ -33,7 +33,7 @@ cdef inline void take_out(const NullModel* null, Py_ssize_t i, double x,
 
 cdef const Totals* rest_moments(const OneColumn* model, const Exposure* exposure,
                                 Sweeper* sweeper) noexcept nogil:
-    """Over the rows that are neither kept nor missing, where the adjusted exposure is minus that."""
+    """Over the rows that are not kept or missing, where the adjusted exposure is minus that."""
     cdef const NullModel* null = exposure.null
     cdef bint single = null.rows.single_tiles != NULL
     cdef Py_ssize_t i, m

@@ -5,7 +5,7 @@
 # Reading and adjusting
 
 cdef enum:
-    # Chance: a value in 80% of the rows loses a vote of so many once in 240 times, at a cost in time.
+    # Chance: a value in 80% of the rows loses a vote of so many once in 240 times, at some cost.
     VOTERS = 15
 # Rounding: a sum of proportions that is nearer than this to 0 or n is one class.
 cdef double LEAST_EVENTS = 1e-9
@@ -20,7 +20,7 @@ cdef double MAX_INFLATION = 1e6
 # as much. It is refitted if their mean moves by more than the first, or their root mean square by
 # more than the second. A move that chance explains biases nothing, and is let be up to the third.
 cdef double MEAN_SHIFT = 0.01, TYPICAL_SHIFT = 0.04, CHANCE_SHIFT = 0.3
-# Chance: a normal variable is beyond this z, or a chi-squared so many deviations up, 1% of the time.
+# Chance: a normal variable is beyond this z, or a chi-squared so many SDs up, 1% of the time.
 cdef double CHANCE_Z = 2.5, CHANCE_SDS = 4
 # The adjustment removes the first order of a refit's error, which leaves the default tolerance.
 cdef double REFIT_TOLERANCE = 1e-3
@@ -67,7 +67,7 @@ cdef enum:
 cdef double GRID_GAP = 0.5, GRID_GROWTH = 0.13
 # Below this q, which is well under multimodal's least sign, a row causes no other maximum.
 cdef double SMOOTH_Q = 2
-# Checked: the grid ends where nothing can come within this of the top, and is in doubt by the second
+# Checked: the grid ends where nothing comes within this of the top, and is in doubt by the second
 # and by the third for each unit of q.
 cdef double GRID_DEPTH = 1, LEAST_DOUBT = 0.05, DOUBT_PER_Q = 1.5
 # Checked: a point is on the top's own slope if it is lower by this times its squared distance.
@@ -101,7 +101,7 @@ cdef double SMALL_Z = 0.02, SMALL_FLAC_Z = 0.15
 cdef double KNOWN_Q = 1
 cdef int BULK_PER_KNOWN = 30
 # Checked: a model inherits if its slopes are within the first of the null model's, and its exposure
-# moves a known row by less than the second, in that row's standard errors at a q of at least the third.
+# moves a known row by less than the second, in its standard errors at a q of at least the third.
 cdef double NEAR_NULL = 0.8, OWN_EFFECT = 0.25, SUPPORT_Q = 5
 # Checked: a maximum is left alone if so many times its first-order change would leave it this far
 # below the top; with limits, by a further share of their drop.

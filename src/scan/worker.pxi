@@ -93,7 +93,7 @@ cdef Status infer(const Plan* plan, Worker* worker, double null_value, Answer* o
     out.statistic = 2 * max(fall, 0.0)
     for side in range(-1, 2 if plan.drop else -1, 2):
         if furthest_limit(&worker.search, &worker.maxima, NULL, worker.contrast, plan.drop, side,
-                        &found) != OK or worker.search.excess:
+                          &found) != OK or worker.search.excess:
             return STALLED
         (&out.upper if side > 0 else &out.lower)[0] = worker.exposure.carriers.scale * found
     return OK

@@ -1,0 +1,197 @@
+"""Each branch that a report can name runs where it should, and no shortcut changes an answer."""
+
+import numpy as np
+import pytest
+from conftest import simulate, tiny_site
+from numpy.testing import assert_allclose
+from scipy.special import expit
+from suite import workloads
+
+import firthc
+from firthc._core import bindings
+from firthc._scan import plan
+
+
+@pytest.fixture(autouse=True)
+def all_shortcuts_afterwards():
+    yield
+    bindings.switch_off_shortcuts()
+
+
+def fitted(X, y, **options):
+    """The last coefficient's answers, in its standard errors, and the routes to them."""
+    result = firthc.fit(X, y, **options)
+    surface, basis = result._fitted.estimate.surface, result._fitted.design.basis
+    test = surface.tests(basis[None, -1:], np.zeros((1, 1)))
+    limits = surface.limits(*bindings.on_both_sides(basis[-1:]), 0.05, basis)
+    reports = [surface.top.report, *test.reports, *limits.reports]
+    answers = np.r_[result.params[-1], limits.answer] / result.bse[-1]
+    return np.r_[answers, np.sqrt(test.answer)], set().union(*(each.route for each in reports))
+
+
+def levels(n, count, rate):
+    rng = np.random.default_rng(0)
+    level = np.r_[range(count), (count * rng.random(n - count) ** 3).astype(int)]
+    return np.c_[np.eye(count)[level, 1:], rng.normal(size=n)], 1.0 * (rng.random(n) < rate)
+
+
+def outlier(n=6000):
+    X, y = workloads.gaussian(n, 3, 0.03, 7)
+    X[:, 0] = np.random.default_rng([7, 1]).normal(size=n)
+    X[y.argmin(), 0] = -153
+    return X, y
+
+
+FITS = {
+    "single_precision": lambda: simulate(n=600),
+    "increments": lambda: simulate(n=600),
+    "single_leverages": lambda: simulate(n=600),
+    "long_last_step": lambda: workloads.gaussian(20_000, 2, 0.3, LONG_STEP_SEED),
+    "concave_curvature": lambda: levels(1500, 90, 0.2),
+    "chord_steps": lambda: simulate(n=600),
+    "frozen_q": lambda: simulate(n=900, p=30),
+    "rare_levels": lambda: levels(500, 25, 0.1),
+    "surrogate": outlier,
+    "search": outlier,
+    "bracketing": lambda: workloads.hard("separated", 0),
+    "shared_limits": lambda: workloads.hard("separated", 0),
+    "fit_repeated": lambda: (lambda X, y: (X[:, ::-1], y))(*tiny_site(294)),
+}
+LONG_STEP_SEED = 0
+
+
+@pytest.mark.parametrize("route", FITS)
+def test_a_route_of_a_fit_and_its_inference(route):
+    data = FITS[route]()
+    answers, routes = fitted(*data)
+    assert route in routes
+    if route in bindings.SHORTCUTS:
+        bindings.switch_off_shortcuts(route)
+        plain, routes = fitted(*data)
+        assert route not in routes
+        assert_allclose(answers, plain, rtol=2e-6, atol=2e-6)
+
+
+def test_the_route_off_a_saddle():
+    x, y = [-1, -1, 1, 1, 30, -30], [0, 1, 0, 1, 0, 0]
+    result = firthc.fit(x, y, intercept=False, offset=[0, 0, 0, 0, -7, -7], start=[0])
+    assert "saddle" in result._fitted.estimate.surface.top.report.route
+
+
+def test_an_ordinary_model_needs_no_search_and_few_passes():
+    result = firthc.fit(*workloads.gaussian(3000, 10, 0.1, 0))
+    surface, basis = result._fitted.estimate.surface, result._fitted.design.basis
+    limits = surface.limits(*bindings.on_both_sides(basis), 0.05, basis).reports
+    assert surface.top.report.iterations == result.n_iter
+    assert sum(surface.top.report[1:4]) == result.n_iter + 1
+    assert {each.starts for each in [surface.top.report, *limits]} == {0}
+    assert {sum(each[1:4]) for each in limits} <= {1, 2}
+
+
+@pytest.fixture
+def scanned(monkeypatch):
+    """As `firthc.scan`, and also each model's fields of the core."""
+    found, tabulate = [], plan.tabulate
+
+    def keep(results, *more):
+        found[:] = [dict(zip(bindings.FIELDS, row, strict=True)) for row in results[0]]
+        return tabulate(results, *more)
+
+    monkeypatch.setattr(plan, "tabulate", keep)
+    return lambda *data, **options: (firthc.scan(*data, **options), list(found))
+
+
+def cohort(exposures, covariates=None, n=6000):
+    covariates, y = covariates or workloads.gaussian(n, 3, 0.05, 0)
+    return exposures(np.random.default_rng(0), (n, 12), y[:, None], covariates), y, covariates
+
+
+def alleles(frequency):
+    return lambda rng, shape, *_: rng.binomial(2, frequency, shape)
+
+
+def gaps_in_cases(rng, shape, y, _):
+    return np.where(rng.random(shape) < 0.5 * y, np.nan, rng.binomial(2, 0.3, shape))
+
+
+def nearly_a_covariate(rng, shape, _, covariates):
+    return covariates[:, :1] + 1e-3 * rng.normal(size=shape)
+
+
+SCANS = {
+    "carriers_only": (alleles(0.01), {"screen": 1e-9}),
+    "null_refitted": (gaps_in_cases, {"approx": True}),
+    "moment_matching": (alleles(0.002), {"approx": True}),
+    "grid_search": (lambda rng, shape, *_: rng.standard_t(1.5, shape), {}),
+    "frozen_leverages": (alleles(0.2), {}),
+    "increments": (alleles(0.2), {}),
+    "small_statistic": (alleles(0.2), {"method": "flac"}),
+    "inherited_maxima": (alleles(0.2), {}),
+    "search": (alleles(0.001), {"conf_int": True}),
+    "own_design": (nearly_a_covariate, {}),
+}
+
+
+@pytest.mark.parametrize("route", SCANS)
+def test_a_route_of_a_scan(scanned, route):
+    exposures, options = SCANS[route]
+    data = cohort(exposures, outlier() if route in ("inherited_maxima", "search") else None)
+    table, models = scanned(*data, **options)
+    assert any(route in bindings.route_names(int(model["route"])) for model in models)
+    assert (table.status == "ok").all()
+    if route in bindings.SHORTCUTS:
+        bindings.switch_off_shortcuts(route)
+        plain, models = scanned(*data, **options)
+        assert not any(route in bindings.route_names(int(model["route"])) for model in models)
+        assert_allclose(table.beta / plain.se, plain.beta / plain.se, rtol=0, atol=3e-6)
+        assert_allclose(table.statistic**0.5, plain.statistic**0.5, rtol=0, atol=3e-6)
+
+
+def test_every_route_is_tested():
+    assert {*FITS, *SCANS, "saddle"} == set(bindings.ROUTES)
+
+
+def test_a_common_allele_takes_two_passes_as_a_rule(scanned):
+    _, models = scanned(*cohort(alleles(0.2), n=20_000))
+    assert np.median([model["passes"] for model in models]) <= 2 + ONE_COLUMN_PASSES
+
+
+ONE_COLUMN_PASSES = 0
+
+
+def test_one_event_starts_no_long_search_of_the_null_model(monkeypatch):
+    from firthc._scan import null_model
+
+    starts, climb = [], null_model.Surface.climb
+    monkeypatch.setattr(
+        null_model.Surface,
+        "climb",
+        lambda *more, **named: starts.append(more[2].n_starts) or climb(*more, **named),
+    )
+    G, y, covariates = cohort(alleles(0.2))
+    firthc.scan(G, np.arange(len(y)) == 0, covariates)
+    assert set(starts) == {1}
+    firthc.scan(*cohort(alleles(0.2), outlier()))
+    assert max(starts) == null_model.THOROUGH
+
+
+def test_few_exposures_beside_many_levels_share_a_sparse_design():
+    X, y = levels(1500, 90, 0.2)
+    table = firthc.scan(X[:, -1:], np.c_[y, y[::-1]], X[:, :-1])
+    assert_allclose(table.beta, [firthc.fit(X, each).params[-1] for each in (y, y[::-1])], 1e-5)
+
+
+@pytest.mark.parametrize("count", [1, 8])
+def test_a_scan_fits_again_from_a_maximum_that_its_test_meets(count):
+    rng, n = np.random.default_rng(585), 600
+    small = np.arange(n) < 4
+    X = np.c_[small, rng.normal(size=n) * np.where(small, 30, 1), rng.normal(size=n)]
+    y = 1.0 * (rng.random(n) < expit(-4.5 + 0.5 * X[:, 2]))
+    G = rng.binomial(2, 0.2, (n, 4))[:, [0] * count]
+    table, best = firthc.scan(G, y, X), firthc.fit(np.c_[X, G[:, 0]], y, n_starts=200)
+    assert_allclose(table.beta, best.params[-1], rtol=1e-4)
+    assert_allclose(table.statistic, best.test(-1).statistic, rtol=1e-4)
+    X, y = tiny_site(294)
+    table = firthc.scan(X[:, [0] * count], y, X[:, 1:], conf_int=True)
+    best = firthc.fit(X, y, n_starts=200)
+    assert_allclose(np.c_[table.lower, table.upper], best.conf_int()[[1] * count], rtol=1e-4)
