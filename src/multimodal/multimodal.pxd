@@ -38,8 +38,9 @@ cdef struct Survey:
     int n_normals
     Py_ssize_t* listed      # the rows whose q is large enough to matter
     Py_ssize_t n_listed
-    double* link            # these five have a place for each row, and hold for the listed
+    double* link            # these six have a place for each row, and hold for the listed
     double* hat
+    double* asymmetry       # in size
     double* q               # the share of its q that is free to change the support
     double* priority        # how likely it is to leave the support, or if negative, to enter
     double* change
@@ -52,7 +53,8 @@ cdef struct Survey:
 
 # A column's entries that are not zero, in the listed rows.
 cdef struct Level:
-    double information
+    int column
+    double information, hat, max_q
     double least, largest   # in size
     double lowest, highest  # of the rows' links, signed by the entry, and of zero
     Py_ssize_t entries

@@ -1,7 +1,7 @@
 """The search for other maxima of Firth's likelihood. multimodal.pxd is the interface."""
 
 from libc.float cimport DBL_MIN
-from libc.math cimport INFINITY, NAN, copysign, exp, floor, log, log1p, sqrt, tanh
+from libc.math cimport INFINITY, NAN, copysign, exp, floor, log, log1p, sqrt
 from libc.string cimport memcmp
 
 from firthc._core.kernels cimport TILE, run_tasks

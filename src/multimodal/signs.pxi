@@ -9,8 +9,8 @@ cdef Survey new_survey(Arena* arena, Py_ssize_t n, int size) noexcept nogil:
     return Survey(
         base=take(arena, size), information=take(arena, size * size), root=take(arena, size * size),
         normals=take(arena, size * size), n_normals=0, listed=<Py_ssize_t*>take(arena, n),
-        n_listed=0, link=take(arena, n), hat=take(arena, n), q=take(arena, n),
-        priority=take(arena, n), change=take(arena, n), convexity=0, known=NULL,
+        n_listed=0, link=take(arena, n), hat=take(arena, n), asymmetry=take(arena, n),
+        q=take(arena, n), priority=take(arena, n), change=take(arena, n), convexity=0, known=NULL,
         work=take(arena, 2 * size))
 
 
@@ -28,7 +28,7 @@ cdef bint is_convex(double tau, const Convexity* rows) noexcept nogil:
 
 cdef inline bint may_have_signs(const Model* model, const Point* point) noexcept nogil:
     """A first judgement, which costs nothing."""
-    return model.tau and (point.convexity.max_q > FAR_Q or is_convex(model.tau, &point.convexity))
+    return point.convexity.max_q > SURVEYED_Q or is_convex(model.tau, &point.convexity)
 
 
 cdef inline bint could_enter(double tau, double q, double distance) noexcept nogil:
@@ -73,6 +73,7 @@ cdef void list_rows(Survey* survey, Solver* solver) noexcept nogil:
         survey.link[i] += rows.offset[i] if rows.offset else 0
         e = exp(-abs(survey.link[i]))
         survey.hat[i] = (rows.weights[i] if rows.weights else 1) * e / ((1 + e) * (1 + e)) * q[i]
+        survey.asymmetry[i] = (1 - e) / (1 + e)
 
 
 cdef void cheapest_move(Survey* survey, int size, const double* row, double* out) noexcept nogil:
@@ -131,7 +132,7 @@ cdef bint rank_rows(Survey* survey, const Point* point, double tau) noexcept nog
         if q < RANKED_Q or survey.n_normals and survey.hat[i] > 1 - IRREPLACEABLE:
             continue
         hat = survey.hat[i] / point.q[i] * q
-        convexity = hat * q * tanh(distance / 2) ** 2
+        convexity = hat * q * survey.asymmetry[i] ** 2
         rows.max_q, rows.largest = max(rows.max_q, q), max(rows.largest, convexity)
         rows.total += convexity
         if hat > SUPPORT_LEVERAGE:

@@ -11,6 +11,8 @@ cdef double NEAR_SATURATED = 0.8, MUCH_CONVEXITY = 1, TOTAL_CONVEXITY = 12
 cdef double MULTIMODAL_CONVEXITY = 3
 # Tuned: a row with this q could enter if, at that share of the cost, it would lose less than this.
 cdef double FAR_Q = 25, ENTRY_SHARE = 0.5, ENTRY_LOSS = 0.25
+# Tuned: without that, rows are surveyed only from this q, which a rare level's rows may exceed.
+cdef double SURVEYED_Q = 3
 # Below these q, a row's leverage is at most 0.05, so it is not listed; or 0.125, and not ranked.
 cdef double LISTED_Q = 0.2, RANKED_Q = 0.5
 # Tuned: a row with this leverage is in the support.
@@ -24,8 +26,11 @@ cdef double KNOWN_RATIO = 0.85, KNOWN_MOVE = 0.25
 # Cost: a column's entries are counted only if the listed rows have this share of its information.
 cdef double LISTED_SHARE = 0.99
 # Two variances whose links are more than 2 log(2 + sqrt 3) = 2.6 apart sum to a curve with two
-# peaks. Tuned: the likelihood closes that gap up to the first; and this q tells a row apart.
-cdef double LEVEL_GAP = 4, LEVEL_Q = 2
+# peaks. Tuned: the likelihood closes that gap up to this one.
+cdef double LEVEL_GAP = 4
+# A level's rows have a leverage of 1 for its own coefficient, so this is most of another. Tuned:
+# that matters if it gives a row this q, and is a sign if the level's own q is this large.
+cdef double LEVEL_LEVERAGE = 1.5, LEVEL_Q = 2, TURNS_Q = 0.5
 
 # Starts
 
@@ -35,10 +40,9 @@ cdef enum:
     MAX_HINTS = 4
 # Tuned: such a point must have come this share of the way.
 cdef double LEAST_HINT = 0.35
-# A base with a sign gets one start of each first kind. Tuned: one more for each so much convexity,
-# up to what every base gets once the model is known to have branches; and a fit's, so many times.
-cdef int FIRST_STARTS = 3, THOROUGH_STARTS = 8, FIT_FACTOR = 3
-cdef double CONVEXITY_PER_START = 5
+# A base with a sign gets one start of each first kind. Tuned: any base gets the second once the
+# model is known to have branches, and a fit's highest maximum gets so many times as many.
+cdef int FIRST_STARTS = 3, THOROUGH_STARTS = 8, FIT_FACTOR = 4
 # Tuned: a new maximum within this depth earns so many more, up to the most for a `pass_cost` below
 # CHEAP_PASS. Dearer models get fewer in proportion.
 cdef int EARNED_STARTS = 4, MOST_STARTS = 60, MOST_DEAR_STARTS = 16

@@ -40,8 +40,7 @@ cdef int open_base(Explorer* explorer, Solver* solver, double value, int least) 
         return 0
     if ((least or may_have_signs(&solver.model, &solver.point))
             and survey_rows(survey, &explorer.levels, solver)):
-        least = max(least, <int>min(FIRST_STARTS + survey.convexity / CONVEXITY_PER_START,
-                                    <double>THOROUGH_STARTS))
+        least = max(least, FIRST_STARTS)
     explorer.surrogate.is_used = least and make_surrogate(&explorer.surrogate, solver, survey)
     return least
 
