@@ -1,4 +1,4 @@
-# This layer's thresholds, each with its origin.
+# This layer's thresholds, each with its origin. docs/development.md explains the kinds.
 
 # Cost, as `pass_cost`. Below the first, summed over the searches, starting threads does not pay.
 # Above the second, one sweep is long enough to share, which needs less memory than sharing out the

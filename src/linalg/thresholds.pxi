@@ -1,4 +1,4 @@
-# This layer's thresholds, each with its origin.
+# This layer's thresholds, each with its origin. docs/development.md explains the kinds.
 
 # Rounding: a Cholesky pivot that is this share of its diagonal entry has three correct digits.
 cdef double PIVOT_FLOOR = 1e-13

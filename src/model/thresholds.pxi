@@ -1,4 +1,4 @@
-# This layer's thresholds, each with its origin. docs/development.md says what "tuned" means.
+# This layer's thresholds, each with its origin. docs/development.md explains the kinds.
 
 cdef enum:
     # Chance: a dummy that is 1 in a tenth of the rows is 1 in most of so many once in 1,100 times.
@@ -22,8 +22,8 @@ cdef double DOUBLE_ROUNDING = 8 * DBL_EPSILON
 # Rounding: single precision loses a column whose information is below this, where the entries'
 # squares vanish beside FLT_EPSILON, as surely as one that is nearly aliased.
 cdef double SINGLE_FLOOR = 1e-8
-# Checked by tests/core/test_layers.py: in `increment_error`, the least distance in standard errors,
-# and the most that the errors in the columns of I add up to, as a multiple of one's.
+# Checked: in `increment_error`, the least distance in standard errors, and the
+# most that the errors in the columns of I add up to, as a multiple of one's.
 cdef double LEAST_DISTANCE = 1e-3, MOST_COLUMN_ERRORS = 1.5
 
 # Tuned: the first guess has linear predictors with at most this standard deviation.

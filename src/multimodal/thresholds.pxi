@@ -1,4 +1,4 @@
-# This layer's thresholds, each with its origin. docs/development.md says what "tuned" means.
+# This layer's thresholds, each with its origin. docs/development.md explains the kinds.
 # Lengths are in standard errors, and values in units of the log-likelihood.
 
 # Signs. A share is of the q of a row that alone determines a coefficient, which is 16/3 for Firth.

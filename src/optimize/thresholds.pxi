@@ -1,4 +1,4 @@
-# This layer's thresholds, each with its origin. docs/development.md says what "tuned" means.
+# This layer's thresholds, each with its origin. docs/development.md explains the kinds.
 # Lengths are in standard errors.
 
 # The line search
@@ -46,7 +46,7 @@ cdef double STALE_RATIO = 3
 # Rounding: the shortest move whose change in the gradient has two digits: in single precision, and
 # otherwise in multiples of the rounding error.
 cdef double SINGLE_SECANT = 3e-4, SECANT_ROUNDINGS = 100
-# Checked by tests/core/test_accuracy.py: a direction that no move has probed errs by this share of
+# Checked: a direction that no move has probed errs by this share of
 # the bound tau max q, over k; and by at least the second share.
 cdef double UNPROBED_SHARE = 0.4, LEAST_UNPROBED = 0.01
 
@@ -64,8 +64,8 @@ cdef double SINGLE_INFLATION = 1e3, LOST_INFLATION = 1e4, SINGLE_Q = 1e7
 cdef double ABSOLUTE_ROUNDING = 1e-7, RELATIVE_ROUNDING = 1e-13, HOPELESS = 1000
 # Rounding: a gain or loss is trusted if it is so many times the estimate of its error.
 cdef double ROUNDING_MARGIN = 8
-# Checked by tests/core/test_accuracy.py: in `has_single_leverages`, what the sums add to the error
-# in q; and the share of max q by which terms that cancel in the gradient still add to its error.
+# Checked: in `has_single_leverages`, what the sums add to the error in q;
+# and the share of max q by which terms that cancel in the gradient still add to its error.
 cdef double SUM_ROUNDING = 1.5, CANCELLED_SHARE = 0.1
 # Tuned: single precision steers down to this length, or so many tolerances, at this size of the
 # objective. A test or limit usually ends at its first point within the last length.

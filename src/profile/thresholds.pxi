@@ -1,4 +1,4 @@
-# This layer's thresholds, each with its origin. docs/development.md says what "tuned" means.
+# This layer's thresholds, each with its origin. docs/development.md explains the kinds.
 # Lengths are in standard errors.
 
 # Range: a stage can double a link, and a bracketing step a distance, so this suits any double.

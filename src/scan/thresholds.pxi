@@ -1,6 +1,5 @@
-# This layer's thresholds, each with its origin. docs/development.md says what "tuned" means.
-# Lengths are in standard errors. "Checked" ones were set against fits to a tolerance of 1e-9, as
-# tests/scan/test_shortcuts.py does.
+# This layer's thresholds, each with its origin. docs/development.md explains the kinds.
+# Lengths are in standard errors.
 
 # Reading and adjusting
 

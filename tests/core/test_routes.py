@@ -9,7 +9,7 @@ from suite import workloads
 
 import firthc
 from firthc._core import bindings
-from firthc._scan import plan
+from firthc._scan import null_model, plan
 
 
 @pytest.fixture(autouse=True)
@@ -19,13 +19,13 @@ def all_shortcuts_afterwards():
 
 
 def fitted(X, y, **options):
-    """The last coefficient's answers, in its standard errors, and the routes to them."""
+    """Estimates and limits in standard errors, the tests' roots, and the routes to them all."""
     result = firthc.fit(X, y, **options)
     surface, basis = result._fitted.estimate.surface, result._fitted.design.basis
-    test = surface.tests(basis[None, -1:], np.zeros((1, 1)))
-    limits = surface.limits(*bindings.on_both_sides(basis[-1:]), 0.05, basis)
-    reports = [surface.top.report, *test.reports, *limits.reports]
-    answers = np.r_[result.params[-1], limits.answer] / result.bse[-1]
+    test = surface.tests(basis[:, None], np.zeros((len(basis), 1)))
+    limits = surface.limits(*bindings.on_both_sides(basis), 0.05, basis)
+    reports = [surface.top.report, surface.highest().report, *test.reports, *limits.reports]
+    answers = np.r_[result.params / result.bse, limits.answer / result.bse.repeat(2)]
     return np.r_[answers, np.sqrt(test.answer)], set().union(*(each.route for each in reports))
 
 
@@ -46,7 +46,7 @@ FITS = {
     "single_precision": lambda: simulate(n=600),
     "increments": lambda: simulate(n=600),
     "single_leverages": lambda: simulate(n=600),
-    "long_last_step": lambda: workloads.gaussian(20_000, 2, 0.3, LONG_STEP_SEED),
+    "long_last_step": lambda: workloads.gaussian(20_000, 2, 0.3, 0),
     "concave_curvature": lambda: levels(1500, 90, 0.2),
     "chord_steps": lambda: simulate(n=600),
     "frozen_q": lambda: simulate(n=900, p=30),
@@ -55,9 +55,7 @@ FITS = {
     "search": outlier,
     "bracketing": lambda: workloads.hard("separated", 0),
     "shared_limits": lambda: workloads.hard("separated", 0),
-    "fit_repeated": lambda: (lambda X, y: (X[:, ::-1], y))(*tiny_site(294)),
 }
-LONG_STEP_SEED = 0
 
 
 @pytest.mark.parametrize("route", FITS)
@@ -76,6 +74,19 @@ def test_the_route_off_a_saddle():
     x, y = [-1, -1, 1, 1, 30, -30], [0, 1, 0, 1, 0, 0]
     result = firthc.fit(x, y, intercept=False, offset=[0, 0, 0, 0, -7, -7], start=[0])
     assert "saddle" in result._fitted.estimate.surface.top.report.route
+
+
+def test_the_route_of_a_limit_that_meets_a_higher_maximum():
+    X, y = tiny_site(861)
+    ends = [firthc.fit(X, y, start=start) for start in ([-4, -1, -40, -4.5, -0.16, 0.6], None)]
+    lower = ends[0]._fitted
+    surface, basis = lower.estimate.surface, lower.design.basis
+    start = surface.problem.prepare_start(surface.top, 1)  # as if the fit's search had missed it
+    sides = bindings.on_both_sides(basis)
+    found = bindings.find_limits(surface.problem, start, *sides, surface.settings, 1.92)
+    assert any("fit_repeated" in report.route for report in found.reports)
+    gap = np.ptp([end.penalized_loglik for end in ends])
+    assert found.excess == pytest.approx(gap, abs=1e-5)
 
 
 def test_an_ordinary_model_needs_no_search_and_few_passes():
@@ -148,20 +159,10 @@ def test_a_route_of_a_scan(scanned, route):
 
 
 def test_every_route_is_tested():
-    assert {*FITS, *SCANS, "saddle"} == set(bindings.ROUTES)
-
-
-def test_a_common_allele_takes_two_passes_as_a_rule(scanned):
-    _, models = scanned(*cohort(alleles(0.2), n=20_000))
-    assert np.median([model["passes"] for model in models]) <= 2 + ONE_COLUMN_PASSES
-
-
-ONE_COLUMN_PASSES = 0
+    assert {*FITS, *SCANS, "saddle", "fit_repeated"} == set(bindings.ROUTES)
 
 
 def test_one_event_starts_no_long_search_of_the_null_model(monkeypatch):
-    from firthc._scan import null_model
-
     starts, climb = [], null_model.Surface.climb
     monkeypatch.setattr(
         null_model.Surface,

@@ -26,8 +26,8 @@ def test_a_tie_goes_to_the_maximum_whose_links_vary_less_and_the_summary_says_so
     assert ends[0].penalized_loglik == pytest.approx(ends[1].penalized_loglik, abs=1e-7)
     expected = min(ends, key=lambda end: np.var(X @ end.params[1:]))
     assert_allclose(result.params, expected.params, atol=1e-5)
-    assert "equally high" in " ".join(str(result.summary()).split())
-    assert "equally high" not in " ".join(str(firthc.fit(X[:, :1], y).summary()).split())
+    assert "is tied" in " ".join(str(result.summary()).split())
+    assert "is tied" not in " ".join(str(firthc.fit(X[:, :1], y).summary()).split())
 
 
 def test_a_tie_does_not_depend_on_the_coding():
@@ -47,7 +47,7 @@ def test_a_scan_breaks_ties_as_fit_does(n):
     assert_allclose(firthc.scan(pairs, y, X[:, :1]).beta, [f.params[2] for f in fits], atol=1e-4)
 
 
-@pytest.mark.parametrize("seed", [354, 524, 595, 782, 861, 1032, *range(10)])
+@pytest.mark.parametrize("seed", [294, 354, 524, 595, 782, 861, 1032, *range(10)])
 def test_a_tiny_site_in_any_order(instruction_set, seed):
     X, y = tiny_site(seed)
     longer = firthc.fit(X, y, n_starts=100)
