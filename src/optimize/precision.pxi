@@ -12,7 +12,8 @@ cdef void plan_precision(Precision* precision, const Model* model, Aim aim,
             precision.budget = BUDGET_SHARE * DEFAULT_TOLERANCE
     elif tolerance > LEAST_FIT_TOLERANCE:
         precision.steering = max(SINGLE_STEP, STEERING_TOLERANCES * tolerance)
-        if model.reference != NULL or model.tau and not model.precision:
+        if model.reference != NULL or (model.tau and not model.precision
+                                       and model.data.n >= REFERENCE_ROWS):
             precision.budget = BUDGET_SHARE * min(tolerance, DEFAULT_TOLERANCE)
     else:
         precision.steering = INFINITY

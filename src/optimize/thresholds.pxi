@@ -73,8 +73,8 @@ cdef double SINGLE_STEP = 5e-5, STEERING_TOLERANCES = 20, TYPICAL_VALUE = 1000
 cdef double LAST_VALUE_STEP = 0.004
 # Tuned: after a step shorter than this, at a convexity below this, the next pass may be the last.
 cdef double CLOSING_STEP = 0.1, MILD_CONVEXITY = 0.5
-# Tuned: a fit that takes more iterations than this is awkward, and goes on in double precision.
-cdef int USUAL_ITERATIONS = 10
+# Tuned: from so many rows a fit keeps a reference point, for no more than so many iterations.
+cdef int REFERENCE_ROWS = 300, USUAL_ITERATIONS = 10
 
 # FLIC, FLAC and priors
 
