@@ -55,15 +55,6 @@ def variants(seed=0, n=1200, count=20):
     return np.asfortranarray(G, np.int8), y, covariates
 
 
-def tied_pair(seed=0, n=300):
-    """An indicator of two rows of very different risk, one an event: two maxima of one height."""
-    rng = np.random.default_rng(seed)
-    x = rng.normal(size=n)
-    y = 1.0 * (rng.random(n) < expit(-1 + 1.5 * x))
-    x[:2], y[:2] = [-1.5, 2], [0, 1]
-    return np.c_[x, np.arange(n) < 2], y
-
-
 def compiled(source, folder, declarations, flags=""):
     """Build and import a Cython module, whose cimports are looked for in `declarations`."""
     shutil.copy(source, folder)
@@ -74,14 +65,6 @@ def compiled(source, folder, declarations, flags=""):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
-
-
-def tiny_site(seed, n=400):
-    """Few events, and four sites with units of their own, the last of which has about six rows."""
-    rng = np.random.default_rng(seed)
-    site = rng.choice(4, n, p=[0.6, 0.3, 0.085, 0.015])
-    X = np.c_[np.eye(4)[site][:, 1:], rng.normal(size=n) * 10.0**site, rng.normal(size=n)]
-    return X, 1.0 * (rng.random(n) < expit(-4 + 0.5 * X[:, 4]))
 
 
 def assert_same_fit(a, b, tolerance=1e-5):

@@ -178,6 +178,23 @@ def hard(kind: str, seed: int) -> Data:
     return X[:, X.std(axis=0) > 0], y
 
 
+def tiny_site(seed: int, n: int = 400) -> Data:
+    """Few events, and four sites with units of their own, the last of which has about six rows."""
+    rng = np.random.default_rng(seed)
+    site = rng.choice(4, n, p=[0.6, 0.3, 0.085, 0.015])
+    X = np.c_[np.eye(4)[site][:, 1:], rng.normal(size=n) * 10.0**site, rng.normal(size=n)]
+    return X, 1.0 * (rng.random(n) < expit(-4 + 0.5 * X[:, 4]))
+
+
+def tied_pair(seed: int = 0, n: int = 300) -> Data:
+    """An indicator of two rows of very different risk, one an event: two maxima of one height."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=n)
+    y = 1.0 * (rng.random(n) < expit(-1 + 1.5 * x))
+    x[:2], y[:2] = [-1.5, 2], [0, 1]
+    return np.c_[x, np.arange(n) < 2], y
+
+
 def many_levels(seed: int, n: int = 50_000, levels: int = 500, rate: float = 0.03) -> dict:
     """The columns of a table with five covariates, a factor of uneven levels, and the outcome."""
     rng = np.random.default_rng(seed)

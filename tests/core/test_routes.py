@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from conftest import simulate, tiny_site
+from conftest import simulate
 from numpy.testing import assert_allclose
 from scipy.special import expit
 from suite import workloads
+from suite.workloads import tiny_site
 
 import firthc
 from firthc._core import bindings

@@ -3,8 +3,9 @@
 import numpy as np
 import oracle
 import pytest
-from conftest import CRITICAL, assert_same_fit, tied_pair, tiny_site
+from conftest import CRITICAL, assert_same_fit
 from numpy.testing import assert_allclose
+from suite.workloads import tied_pair, tiny_site
 
 import firthc
 

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import METHODS, load, simulate, tied_pair
+from conftest import METHODS, load, simulate
 from numpy.testing import assert_allclose, assert_array_equal
+from suite.workloads import tied_pair
 
 import firthc
 

@@ -5,8 +5,9 @@ import pickle
 import numpy as np
 import oracle
 import pytest
-from conftest import METHODS, simulate, tied_pair
+from conftest import METHODS, simulate
 from numpy.testing import assert_array_equal
+from suite.workloads import tied_pair
 
 import firthc
 
