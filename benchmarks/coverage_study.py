@@ -89,6 +89,45 @@ def robust_reject(setting: Setting, rng: np.random.Generator) -> dict[str, bool]
     return found
 
 
+def interaction_covers(rng: np.random.Generator) -> dict[str, bool]:
+    """80 rows and about five events, under a model with an interaction."""
+    x, exposure = rng.normal(size=80), 1 * (rng.random(80) < 0.3)
+    y = 1 * (rng.random(80) < expit(-3 + 0.5 * x + 0.5 * exposure))
+    y[0] |= not y.any()  # FLAC needs an event
+    unexposed, exposed = (expit(-3 + 0.5 * x + 0.5 * value).mean() for value in (0, 1))
+    truths, found = (
+        {None: exposed, "difference": exposed - unexposed, "ratio": exposed / unexposed},
+        {},
+    )
+    for method in ("flac", "firth"):
+        result = firthc.fit(
+            "y ~ exposure * x", {"y": y, "exposure": exposure, "x": x}, method=method
+        )
+        for compare, truth in truths.items():
+            table = result.margins("exposure", compare=compare)
+            found[f"{compare or 'risk'}, {method}"] = table.lower[-1] <= truth <= table.upper[-1]
+            is_nan = np.isnan([table.lower, table.upper]).any()
+            found["a limit is NaN"] = found.get("a limit is NaN") or is_nan
+    return found
+
+
+def clusters_cover(rng: np.random.Generator, count: int) -> dict[str, bool]:
+    """300 rows in clinics that differ in risk. Neither column has an effect."""
+    clinic = np.arange(300) % count
+    X = np.c_[rng.normal(size=300), clinic % 2]
+    y = rng.random(300) < expit(-1.5 + rng.normal(0, 0.5, count)[clinic])
+    result = firthc.fit(X, y, groups=clinic)
+    found = dict(zip(("within clinics", "between clinics"), result.conf_int()[1:], strict=True))
+    table = result.margins("x2", compare="difference")
+    found["risk difference between clinics"] = np.r_[table.lower, table.upper]
+    covers = {name: lower <= 0 <= upper for name, (lower, upper) in found.items()}
+    return covers | {"a limit is NaN": np.isnan([*found.values()]).any()}
+
+
+def shares(trials: list[dict[str, bool]]) -> dict[str, str]:
+    return {name: f"{np.mean([each[name] for each in trials]):.1%}" for name in trials[0]}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=2000)
@@ -97,9 +136,15 @@ def main() -> None:
     for setting in SETTINGS.values():
         for trial in (margins_cover, pooled_cover, robust_reject):
             found = [trial(setting, np.random.default_rng(seed)) for seed in seeds]
-            for name in found[0]:
-                rows.setdefault(name, []).append(f"{np.mean([each[name] for each in found]):.1%}")
-    show(["", *SETTINGS], [[name, *shares] for name, shares in rows.items()])
+            for name, share in shares(found).items():
+                rows.setdefault(name, []).append(share)
+    show(["", *SETTINGS], [[name, *own] for name, own in rows.items()])
+    found = [interaction_covers(np.random.default_rng(seed)) for seed in seeds]
+    show(["", "An interaction, 80 rows"], shares(found).items())
+    few, more = (
+        shares([clusters_cover(np.random.default_rng(x), n) for x in seeds]) for n in (6, 12)
+    )
+    show(["", "6 clusters", "12 clusters"], [[name, few[name], more[name]] for name in few])
 
 
 if __name__ == "__main__":

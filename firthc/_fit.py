@@ -11,6 +11,7 @@ from firthc._base.errors import AliasedError, ConvergenceWarning, FirthcWarning,
 from firthc._base.settings import MAX_ITER, TOL, Settings, read_settings
 from firthc._base.status import reason
 from firthc._base.typing import Floats
+from firthc._data.constant import with_constant_as_intercept
 from firthc._data.sample import Sample, per_row_options, read_sample
 from firthc._likelihood.design import Design, build_design
 from firthc._methods import Estimate, Method, resolve_method
@@ -39,6 +40,8 @@ def fit(
     n_threads: int | None = None,
     data: Any = None,
     trace: bool = False,
+    groups: Any = None,
+    strata: Any = None,
 ) -> Result:
     """Fit a logistic regression: ``fit(X, y)`` or ``fit("y ~ a + C(b)", data)``.
 
@@ -53,7 +56,8 @@ def fit(
         "ml", "firth", "weak_firth", "flic", "flac", "logf", "cauchy", "ridge", "kz_bayes" or
         "kz_unbiased"; or an object such as ``Ridge(penalty=2.0)``.
     intercept : bool
-        Whether to add an intercept. A formula can also remove it.
+        Whether to add an intercept. A formula can also remove it. Without one, a first column of
+        ones is taken for it.
     weights, offset, trials, sampling_weights : array, or with a formula a column's name
         Weights are frequencies. With trials, y counts the events in each row. Sampling weights are
         for surveys and inverse probabilities: their unit does not matter, and inference is robust.
@@ -81,6 +85,9 @@ def fit(
         Another name for the second argument, with a formula.
     trace : bool
         Whether to keep a table of the iterations in `result.trace`, for a fit that misbehaves.
+    groups, strata : array, or with a formula a column's name
+        The cluster and the stratum of each row. Errors, tests, limits and resamples then allow for
+        that design. Clusters lie within strata, and may be numbered afresh in each.
     """
     if data is not None:
         if y is not None or not isinstance(X, str):
@@ -89,8 +96,9 @@ def fit(
     chosen = resolve_method(method)
     settings = read_settings(max_iter, tol, n_threads, n_starts, trace)
     check_aliased(aliased, chosen)
-    options = per_row_options(weights, offset, trials, sampling_weights)
+    options = per_row_options(weights, offset, trials, sampling_weights, groups, strata)
     sample = read_sample(X, y, bool(intercept), options, event, missing)
+    sample = with_constant_as_intercept(sample, aliased == "raise")
     if prevalence is not None:
         sample.labels.prevalence = checked_prevalence(prevalence, sample)
     try:
@@ -132,6 +140,12 @@ def checked_result(design: Design, method: Method, estimate: Estimate) -> Result
         warn(
             "AIC is not valid with sampling weights, so its choice of the penalty is only a rough "
             'one. Give the method a number in place of "aic".',
+            FirthcWarning,
+        )
+    if design.labels.constant_term and (method._has_prior or method._has_ridge):
+        warn(
+            f"{design.labels.constant_term!r} is 1 in every row, but is shrunk like a slope. Leave "
+            "it out, and let firthc add the intercept.",
             FirthcWarning,
         )
     if estimate.status:

@@ -9,21 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from firthc._analysis.cross_validation import cross_validate
 from firthc._base.errors import check_alpha, check_choice, plural
 from firthc._base.layout import Displayed, Layout, html_grid, html_lines, text_grid, wrapped
 from firthc._base.packing import Stored
-from firthc._base.progress import progress_bar
 from firthc._base.public import public
 from firthc._base.settings import MAX_ITER, TOL, read_settings
 from firthc._base.status import reason
 from firthc._base.table import Table
-from firthc._base.typing import Floats
-from firthc._core.bindings import c_index
+from firthc._data.constant import with_constant_as_intercept
 from firthc._data.sample import per_row_options, read_sample
 from firthc._fit import fit_design
 from firthc._inference.fitted import Fitted
 from firthc._inference.prediction import fitted_probabilities
-from firthc._inference.refits import Cells, refit
 from firthc._likelihood.design import build_design
 from firthc._methods import Method, resolve_methods
 from firthc._result.result import Result
@@ -46,7 +44,7 @@ class Comparison(Stored, Displayed):
     coefficients : table
         One row for each method and coefficient, with the columns of `Result.to_frame`.
     performance : table
-        One row for each method: `mean_prediction`, `observed_rate`, the leave-one-out `c_index`,
+        One row for each method: `mean_prediction`, `observed_rate`, the cross-validated `c_index`,
         and `n_failed`, the observations left out of that because their refit has no estimate.
     """
 
@@ -55,6 +53,9 @@ class Comparison(Stored, Displayed):
     coefficients: Table
     performance: Table
     alpha: float
+    _c_index: str = "Leave-one-out c-index"  # which is what format 2 holds
+
+    _version = 3
 
     def to_frame(self, backend: str | None = None) -> Any:
         """`coefficients` as a "pandas" or "polars" data frame."""
@@ -81,7 +82,7 @@ class Comparison(Stored, Displayed):
              f"{100 * rate:.2f}%", "-" if math.isnan(c) else f"{c:.3f}" + "*" * bool(failed)]
             for name, mean, rate, c, failed in rows
         ]  # fmt: skip
-        return ["", "Intervals", "Mean prediction", "Observed rate", "Leave-one-out c-index"], cells
+        return ["", "Intervals", "Mean prediction", "Observed rate", self._c_index], cells
 
     def _heading(self) -> list[str]:
         sample = describe_sample(next(iter(self.results.values()))._design)
@@ -133,8 +134,8 @@ def compare(
     """Fit several methods (by default all ten) and set them side by side.
 
     A method that has no estimate shows its reason and does not stop the others. The c-indices
-    refit each method once for every row, so with many thousands of rows, or with weights that are
-    not whole numbers, pass `leave_one_out=False`. The other arguments are those of `fit`.
+    are cross-validated, which refits each method about 100 times and needs weights that are whole
+    numbers. `leave_one_out=False` leaves them out. The other arguments are those of `fit`.
     """
     chosen, settings = resolve_methods(methods), read_settings(MAX_ITER, TOL, n_threads, 1)
     check_alpha(alpha)
@@ -142,6 +143,7 @@ def compare(
     sample = read_sample(
         X, y, bool(intercept), per_row_options(weights, offset, trials), event, missing
     )
+    sample = with_constant_as_intercept(sample, aliased == "raise")
     design = build_design(sample, aliased, settings.threads)
 
     results, failures = {}, {}
@@ -160,56 +162,23 @@ def compare(
 
     coefficients = Table.concat(
         Table(
-            {"method": [name] * design.width}
-            | coefficient_table(result._fitted, alpha, None).to_dict()
+            {"method": [name] * design.width} | coefficient_table(result._fitted, alpha).to_dict()
         )
         for name, result in results.items()
     )
     fits = {name: result._fitted for name, result in results.items()}
     rows = [{"method": name} | _calibration(fitted) for name, fitted in fits.items()]
     if leave_one_out:
-        cells = Cells.of(design)
-        with progress_bar(len(cells.count) * len(fits), "refits", progress) as bar:
-            held_out = _held_out(list(fits.values()), cells, bar)
-        rows = [row | _discrimination(p, cells) for row, p in zip(rows, held_out, strict=True)]
+        found = cross_validate(list(fits.values()), progress)
+        rows = [row | own for row, own in zip(rows, found, strict=True)]
     else:
         rows = [row | {"c_index": math.nan, "n_failed": 0} for row in rows]
-    return Comparison(results, failures, coefficients, Table.from_records(rows), alpha)
+    return Comparison(
+        results, failures, coefficients, Table.from_records(rows), alpha, "Cross-validated c-index"
+    )
 
 
 def _calibration(fitted: Fitted) -> dict[str, Any]:
     total, events = fitted.design.totals()
     mean = np.average(fitted_probabilities(fitted), weights=fitted.design.units.weights)
     return {"mean_prediction": mean, "observed_rate": events / total}
-
-
-def _held_out(fits: list[Fitted], cells: Cells, bar: Any) -> Floats:
-    """Each method's prediction for each cell, from the other observations; NaN if it has none."""
-    link, variance = np.full((2, len(fits), len(cells.count)), np.nan)
-    # Methods with the same columns share a design, and so the work that they have in common.
-    designs = {id(fitted.design): fitted.design for fitted in fits}
-    for cell, i in enumerate(cells.row.tolist()):
-        y, weights = cells.without(cell)
-        rests = {
-            at: (each.reweighted(y, weights), each.rows.row(i)) for at, each in designs.items()
-        }
-        for place, fitted in enumerate(fits):
-            rest, row = rests[id(fitted.design)]
-            if found := refit(rest, fitted.method, fitted.estimate, fitted.threads):
-                link[place, cell] = row.dot(found.coef)
-                if fitted.method._corrects_predictions:
-                    variance[place, cell] = np.square(found.root.dot(row)).sum()
-        bar.update(len(fits))
-    if (offset := cells.design.rows.offset) is not None:
-        link += offset[cells.row]
-    each = zip(fits, link, variance, strict=True)
-    return np.array([fitted.method._probability(eta, var.copy) for fitted, eta, var in each])
-
-
-def _discrimination(held_out: Floats, cells: Cells) -> dict[str, Any]:
-    known = np.isfinite(held_out)
-    failed = int(cells.count[~known].sum())
-    return {
-        "c_index": c_index(held_out[known], cells.y[known], 1.0 * cells.count[known]),
-        "n_failed": failed,
-    }

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, ndtri_exp, stdtr, stdtrit
+from scipy.special import expit, logit, ndtri, ndtri_exp
 
+from firthc._analysis.combining import (
+    Rubin,
+    clip_limit,
+    clip_log_pvalues,
+    clip_log_tail,
+    d1_test,
+    signed_roots,
+)
 from firthc._base.errors import (
     ConvergenceWarning,
+    FirthcWarning,
     ResamplingWarning,
     check_alpha,
     check_choice,
@@ -22,13 +31,18 @@ from firthc._base.packing import Stored
 from firthc._base.public import public
 from firthc._base.table import Table
 from firthc._base.typing import Floats
-from firthc._inference.combinations import Inference
+from firthc._data.formula.coding import FormulaCoding
+from firthc._inference import hypotheses
+from firthc._inference.combinations import are_profiled, profile_limits
+from firthc._inference.contrasts import Contrasts, Estimates, check_scale
 from firthc._inference.fitted import Fitted, frozen
-from firthc._inference.hypotheses import zero_statistics
 from firthc._inference.limits import Profile
+from firthc._inference.pvalues import HypothesisTest
 from firthc._inference.refits import refit_each, work_of
+from firthc._inference.request import default_inference
+from firthc._inference.scenarios import Scenarios
 from firthc._result.result import Result
-from firthc._result.summary import Summary, lay_out, reference_notes, tidy
+from firthc._result.summary import Summary, describe_rows, lay_out, reference_notes, tidy
 
 _KINDS = {
     "clip": "Intervals and p-values: combined likelihood profiles (CLIP).",
@@ -60,6 +74,10 @@ class Pooled(Stored, Displayed):
     def _first(self) -> Fitted:
         return self.results[0]._fitted
 
+    @property
+    def _fits(self) -> list[Fitted]:
+        return [result._fitted for result in self.results]
+
     def _each(self, name: str) -> Floats:
         return np.array([getattr(result, name) for result in self.results])
 
@@ -75,7 +93,7 @@ class Pooled(Stored, Displayed):
     @property
     def bse(self) -> Floats:
         """Standard errors by Rubin's rules."""
-        return frozen(np.sqrt((self._each("bse") ** 2).mean(axis=0) + self._between))
+        return frozen(self._rubin.error)
 
     @property
     def pvalues(self) -> Floats:
@@ -83,57 +101,190 @@ class Pooled(Stored, Displayed):
         return frozen(np.exp(self._log_pvalues(self._kind(None))))
 
     @property
-    def _between(self) -> Floats:
-        """What the imputations add to the variance."""
-        return (1 + 1 / len(self.results)) * self._each("params").var(axis=0, ddof=1)
+    def _complete(self) -> float:
+        """The degrees of freedom that there would be with nothing missing."""
+        clustered = default_inference(self._first).df
+        return clustered or max(self.results[0].nobs - len(self._first.coef), 1)
 
     @property
-    def _df(self) -> Floats:
-        share = self._between / self.bse**2
-        complete = max(self.results[0].nobs - len(self._first.coef), 1)
-        observed = (complete + 1) / (complete + 3) * complete * (1 - share)
-        return 1 / (share**2 / (len(self.results) - 1) + 1 / observed)
+    def _rubin(self) -> Rubin:
+        return Rubin(self._each("params"), self._each("bse"), self._complete)
 
     def _kind(self, kind: str | None) -> str:
         if kind is None:
             return "clip" if self._first.kind(None) == "profile" else "rubin"
         check_choice("kind", kind, tuple(_KINDS))
         if kind != "rubin":
-            self._first.refuse_sampled("The profile likelihood", 'kind="rubin", the default')
+            self._first.refuse_robust("The profile likelihood", 'kind="rubin", the default')
         return kind
 
     def _log_pvalues(self, kind: str) -> Floats:
         if kind == "rubin":
-            with np.errstate(divide="ignore"):
-                return np.log(2 * stdtr(self._df, -abs(self.params / self.bse)))
-        statistics = np.array([zero_statistics(result._fitted) for result in self.results])
-        roots = np.sign(self._each("params")) * np.sqrt(statistics)
-        return np.minimum(_log_tail(roots) + math.log(2), 0)
+            return self._rubin.log_pvalues()
+        statistics = np.array([hypotheses.zero_statistics(fitted) for fitted in self._fits])
+        return clip_log_pvalues(np.sign(self._each("params")) * np.sqrt(statistics))
 
     def conf_int(
         self, alpha: float = 0.05, kind: str | None = None, *, progress: bool | None = None
     ) -> Floats:
         """Lower and upper limits at level 1 - alpha, one row for each coefficient."""
         check_alpha(alpha)
-        kind, centres = self._kind(kind), self.params[:, None]
-        if kind == "rubin":
-            return centres + (stdtrit(self._df, alpha / 2) * self.bse)[:, None] * (1, -1)
+        if (kind := self._kind(kind)) == "rubin":
+            return self._rubin.limits(alpha)
+        if kind == "clip" and alpha in self._known and np.isfinite(self._known[alpha]).all():
+            return self._known[alpha].copy()
         own = np.array([result.conf_int(alpha, "profile") for result in self.results])
+        each = Contrasts(
+            self.names, np.eye(len(self.names)), 0 * self.params, self._first.places >= 0
+        )
+        limits = self._from_profiles(
+            each, self._each("params"), self._rubin, own, alpha, kind, progress
+        )
+        if kind == "clip":
+            self._known[alpha] = limits.copy()
+        return limits
+
+    def _from_profiles(
+        self,
+        contrasts: Contrasts,
+        estimates: Floats,
+        rubin: Rubin,
+        own: Floats,
+        alpha: float,
+        kind: str,
+        progress: bool | None = None,
+    ) -> Floats:
+        """The limits of some contrasts, from each imputation's `estimates` and `own` limits."""
         if kind == "pvr":
-            reach = ((own - self._each("params")[..., None]) ** 2).mean(axis=0)
-            return centres + np.sqrt(reach + ndtri(alpha / 2) ** 2 * self._between[:, None]) * (
-                -1,
-                1,
-            )
-        if alpha not in self._known:
-            self._known[alpha] = _clip_limits(
-                [x._fitted for x in self.results], own, alpha, progress
-            )
-        limits = self._known[alpha]
-        if (failed := np.isnan(limits).any(axis=1) & ~np.isnan(self.params)).any():
-            names = listing(np.array(self.names)[failed])
+            reach = ((own - estimates[..., None]) ** 2).mean(axis=0)
+            spread = np.sqrt(reach + ndtri(alpha / 2) ** 2 * rubin.between[:, None])
+            return rubin.estimate[:, None] + spread * (-1, 1)
+
+        def limit(item: tuple[int, ...], _: int) -> float:
+            (j, side), weights = item, contrasts.combined(contrasts.weights, item[0])
+            return clip_limit(self._fits, weights, side, own[:, j, side], rubin.error[j], alpha)
+
+        items, first = list(np.ndindex(own.shape[1:])), self._first
+        work = work_of(first.design)
+        found = refit_each(limit, items, len(items), work, first.threads, progress, "limits")
+        limits = np.reshape(found, own.shape[1:])
+        if (failed := np.isnan(limits).any(axis=1) & contrasts.known).any():
+            names = listing(np.array(contrasts.names)[failed])
             warn(f"A CLIP limit is NaN for {names}: a profile was not found.", ConvergenceWarning)
-        return limits.copy()
+        return limits
+
+    def contrast(
+        self,
+        weights: Any,
+        value: Any = 0,
+        *,
+        scale: str = "log_odds",
+        alpha: float = 0.05,
+        kind: str | None = None,
+    ) -> Estimates:
+        """As `Result.contrast`. Each is pooled as a coefficient is."""
+        contrasts = Contrasts.read(self._first, weights, check_scale(scale, value))
+        return self._contrasts(contrasts, scale, alpha, self._kind(kind))
+
+    def pairwise(
+        self,
+        factor: str,
+        adjust: str | None = None,
+        *,
+        scale: str = "log_odds",
+        alpha: float = 0.05,
+        kind: str | None = None,
+    ) -> Estimates:
+        """As `Result.pairwise`."""
+        check_scale(scale)
+        contrasts = Contrasts.of_levels(self._first, factor, adjust)
+        return self._contrasts(contrasts, scale, alpha, self._kind(kind))
+
+    def _contrasts(self, contrasts: Contrasts, scale: str, alpha: float, kind: str) -> Estimates:
+        check_alpha(alpha)
+        found = [contrasts.wald(fitted, default_inference(fitted)) for fitted in self._fits]
+        estimates, errors = np.swapaxes(found, 0, 1)
+        rubin = Rubin(estimates, errors, self._complete)
+        limits, log_p = rubin.limits(alpha), rubin.log_pvalues(contrasts.values)
+        if kind != "rubin":
+            own = estimates[..., None] + errors[..., None] * ndtri(alpha / 2) * (1, -1)
+            for j in np.flatnonzero(contrasts.known).tolist():
+                weights, name = contrasts.combined(contrasts.weights, j), contrasts.names[j]
+                log_p[j] = clip_log_pvalues(signed_roots(self._fits, weights, contrasts.values[j]))
+                for ends, fitted in zip(own[:, j], self._fits, strict=True):
+                    row = weights[None, fitted.design.kept] @ fitted.design.basis
+                    if are_profiled(fitted, row)[0]:
+                        ends[:] = profile_limits(fitted, row, alpha, lambda _, x=name: [x])[0]  # type: ignore[misc]
+            limits = self._from_profiles(contrasts, estimates, rubin, own, alpha, kind)
+        numbers = np.column_stack([rubin.estimate, rubin.error, limits, np.exp(log_p)])
+        notes = [_KINDS[kind], f"The intervals are at {100 * (1 - alpha):g}%."]
+        return contrasts.table(self._first, numbers, scale, notes, partial(self._test, kind=kind))
+
+    def test(self, params: Any, values: Any = 0, *, kind: str | None = None) -> HypothesisTest:
+        """As `Result.test`. Several coefficients are tested by D1, a Wald test, whatever `kind`."""
+        positions = hypotheses.read_positions(self._first, params)
+        targets = hypotheses.read_values(values, len(positions), "values")
+        return self._test(np.eye(len(self.names))[positions], targets, self._kind(kind))
+
+    def test_terms(self, *, kind: str | None = None) -> hypotheses.TermTests:
+        """For each term, `test` that all its coefficients are zero."""
+        rows, kind = np.eye(len(self.names)), self._kind(kind)
+        notes = [f"Pooled over {len(self.results):,} imputations."]
+        return hypotheses.test_terms(
+            self._first, lambda at: self._test(rows[at], np.zeros(len(at)), kind), notes
+        )
+
+    def _test(self, weights: Floats, values: Floats, kind: str) -> HypothesisTest:
+        if len(weights) == 1 and kind != "rubin":
+            log_tail = clip_log_tail(signed_roots(self._fits, weights[0], values[0]))
+            return HypothesisTest(float(ndtri_exp(log_tail) ** 2), 1, "CLIP")
+        rows = [weights[:, fitted.design.kept] @ fitted.design.basis for fitted in self._fits]
+        pairs = list(zip(rows, self._fits, strict=True))
+        gaps = np.array([own @ fitted.coef - values for own, fitted in pairs])
+        spreads = [default_inference(fitted).factor @ own.T for own, fitted in pairs]
+        covariances = np.array([each.T @ each for each in spreads])
+        if len(weights) == 1:
+            rubin = Rubin(gaps, np.sqrt(covariances[:, 0]), self._complete)
+            return HypothesisTest(float(rubin.statistics()[0]), 1, "Wald", float(rubin.df[0]))
+        if np.isnan((test := d1_test(gaps, covariances, self._complete)).statistic):
+            warn("The covariance is singular, so the Wald test is NaN.", ConvergenceWarning)
+        return test
+
+    def margins(
+        self,
+        variable: str,
+        at: Any = None,
+        compare: str | None = None,
+        over: Any = None,
+        *,
+        by: Any = None,
+        offset: Any = None,
+        alpha: float = 0.05,
+    ) -> Estimates:
+        """As `Result.margins`, by Rubin's rules. A ratio is pooled as its logarithm, and the limits
+        of a risk are symmetric in its log odds."""
+        if at is None:  # an imputation may have a value that another lacks
+            found = (Scenarios(x.design, variable, over, offset).values(None) for x in self._fits)
+            at = list(dict.fromkeys(value for values in found for value in values))
+        options = {"by": by, "offset": offset, "alpha": alpha, "kind": "wald"}
+        tables = [result.margins(variable, at, compare, over, **options) for result in self.results]
+        if any(table["name"].tolist() != tables[0]["name"].tolist() for table in tables):
+            raise ValueError("The levels of by= differ between the imputations.")
+        estimates, errors = (np.array([x[name] for x in tables]) for name in ("estimate", "se"))
+        if compare == "ratio":
+            estimates, errors = np.log(estimates), errors / estimates
+        rubin = Rubin(estimates, errors, self._complete)
+        estimate, error, limits = rubin.estimate, rubin.error, rubin.limits(alpha)
+        pvalues = np.exp(rubin.log_pvalues())
+        if compare == "ratio":
+            estimate, error, limits = np.exp(estimate), np.exp(estimate) * error, np.exp(limits)
+        elif compare is None:
+            risk, pvalues = estimate[:, None], pvalues * np.nan
+            limits = expit(logit(risk) + (limits - risk) / (risk * (1 - risk)))
+        numbers = np.column_stack([estimate, error, limits, pvalues])
+        return Estimates._of(tables[0]["name"].tolist(), numbers)._noting(
+            tables[0]._notes[0], _KINDS["rubin"], f"The intervals are at {100 * (1 - alpha):g}%."
+        )
 
     def profile(self, param: str | int, values: Any = None) -> Profile:
         """The combined profile at `values`; by default at 61 points across the 99% interval.
@@ -147,7 +298,7 @@ class Pooled(Stored, Displayed):
             values = np.linspace(lower, upper, 61)
         own = [result.profile(position, values) for result in self.results]
         roots = np.array([np.sign(x.values - x.estimate) * np.sqrt(x.statistic) for x in own])
-        statistic = ndtri_exp(_log_tail(roots)) ** 2
+        statistic = ndtri_exp(clip_log_tail(roots)) ** 2
         centre = float(self.params[position])
         return Profile(own[0].name, centre, own[0].values, statistic, -statistic / 2)
 
@@ -171,10 +322,10 @@ class Pooled(Stored, Displayed):
         above = [
             first.method._title(),
             f"Outcome: {labels.outcome} (event: {labels.event})",
-            f"Rows: {first.design.n_units:,}. Pooled over {len(self.results):,} imputations.",
+            f"{describe_rows(first.design)}. Pooled over {len(self.results):,} imputations.",
         ]
         below = [*reference_notes(first.design), _KINDS[kind], "Standard errors: Rubin's rules."]
-        below += [*Inference(first).notes()[1:], first.method._caveat]
+        below += [*default_inference(first).notes()[1:], first.method._caveat]
         below += [_failures(self.n_failed, len(self.results))]
         return lay_out(self._table(alpha, kind), alpha, above, list(filter(None, below)))
 
@@ -192,12 +343,28 @@ def pool(results: Iterable[Result] | Mapping[Any, Result]) -> Pooled:
         raise ValueError(f"pool() takes results of firthc.fit, not {odd[0]}.")
     for number, other in enumerate(every[1:], 2):
         _check_alike(every[0], other, number)
+    _question_learnt_terms(every)
     sound = [result for result in every if result.converged]
     if len(sound) < 2:
         raise ValueError(f"Pooling needs two or more fits that converged, and has {len(sound)}.")
     if failed := len(every) - len(sound):
         warn(_failures(failed, len(sound)), ResamplingWarning)
     return Pooled(sound, failed)
+
+
+def _question_learnt_terms(results: list[Result]) -> None:
+    codings: list[Any] = [result._design.labels.coding for result in results]
+    if not all(isinstance(each, FormulaCoding) for each in codings):
+        return
+    for other in codings[1:]:
+        if terms := codings[0].learnt_otherwise(other):
+            warn(
+                f"{listing(terms)} is built anew from each imputation, so its coefficients do not "
+                "mean the same in each, and their pooled values mean nothing. Fix its centre, unit, "
+                "knots or cut points by giving them as numbers.",
+                FirthcWarning,
+            )
+            return
 
 
 def _failures(failed: int, sound: int) -> str:
@@ -221,6 +388,7 @@ def _check_alike(first: Result, other: Result, number: int) -> None:
         "reference levels": lambda x: reference_notes(x._design),
         "prevalences": lambda x: x._design.labels.prevalence,
         "uses of sampling weights": lambda x: x._fitted.sampled,
+        "clusters": lambda x: str(x._design.labels.clusters),
     }
     for what, fact in facts.items():
         if fact(first) != fact(other):
@@ -228,49 +396,3 @@ def _check_alike(first: Result, other: Result, number: int) -> None:
                 f"Imputations 1 and {number} have different {what}: {fact(first)!r} and "
                 f"{fact(other)!r}."
             )
-
-
-def _log_tail(roots: Floats) -> Floats:
-    """CLIP's smaller tail, from each imputation's signed root of the likelihood-ratio statistic."""
-    tail = np.minimum(*(logsumexp(log_ndtr(x), axis=0) for x in (roots, -roots)))
-    return tail - math.log(len(roots))
-
-
-def _signed_root(fitted: Fitted, position: int, value: float) -> float:
-    """Of the statistic for that value of a coefficient. FLIC's intercept has Wald's."""
-    gap = value - fitted.params[position]
-    if not fitted.has_profile[position]:
-        return gap / fitted.bse[position]
-    row = fitted.contrasts(np.array([position]))
-    target = row @ fitted.estimate.coef + gap
-    statistic = fitted.estimate.surface.tests(row[None], target[None]).answer[0]
-    return float(np.sign(gap) * np.sqrt(statistic))
-
-
-def _clip_limits(fits: list[Fitted], own: Floats, alpha: float, progress: bool | None) -> Floats:
-    """Each lies among the imputations' `own` limits on its side."""
-    from scipy.optimize import brentq
-
-    def limit(item: tuple[int, ...], _: int) -> float:
-        position, side = item
-
-        def excess(value: float) -> float:
-            roots = np.array([_signed_root(fitted, position, value) for fitted in fits])
-            if np.isnan(roots).any():
-                raise ValueError
-            return float(ndtri(ndtr(-roots if side else roots).mean()) - ndtri(alpha / 2))
-
-        ends, error = own[:, position, side], min(fitted.bse[position] for fitted in fits)
-        if np.isnan(ends).any():
-            return np.nan
-        try:
-            return brentq(
-                excess, ends.min() - error / 20, ends.max() + error / 20, xtol=1e-6 * error
-            )
-        except (ValueError, RuntimeError):
-            return np.nan
-
-    items, first = list(np.ndindex(own.shape[1:])), fits[0]
-    work = work_of(first.design)
-    found = refit_each(limit, items, len(items), work, first.threads, progress, "limits")
-    return np.reshape(found, own.shape[1:])

@@ -21,9 +21,9 @@ from firthc._data.formula.coding import FormulaCoding
 from firthc._data.sample import Sample, per_row_options, read_sample
 from firthc._data.sparsity import in_best_form
 from firthc._fit import check_aliased, checked_prevalence, checked_result
-from firthc._inference.combinations import SELECTION_CAVEAT
 from firthc._inference.pvalues import format_pvalue
 from firthc._inference.refits import Cells, Resample, refit_each, report_failures, work_of
+from firthc._inference.request import SELECTION_CAVEAT
 from firthc._inference.validation import validate_modeller
 from firthc._methods import Method, resolve_method
 from firthc._result import storage
@@ -48,6 +48,8 @@ class Selection(Stored, Displayed):
     n_failed : int
         How many resamples had no estimate, and take no part in `stability`.
     """
+
+    _version = 3
 
     def __init__(self, search: Stepwise, terms: Terms, result: Result, steps: Table) -> None:
         self._search, self.terms, self.result, self.steps = search, list(terms), result, steps
@@ -165,7 +167,7 @@ def select(
     Each step drops the term with the largest p-value above `alpha`, or adds the one with the
     smallest below it, and refits. The default `alpha` is AIC's rule for one coefficient. A term is
     tested in the model that holds it, by the method's own kind of test. An interaction is in the
-    model only with its parts, and the terms in `keep` always are. With `n_resamples`, the selection
+    model only with its parts, a power only with the lower ones, and the terms in `keep` always are. With `n_resamples`, the selection
     is repeated in that many bootstrap resamples. The other arguments are those of `fit`.
     """
     check_choice("direction", direction, ("backward", "forward"))
@@ -212,7 +214,7 @@ def _kept_terms(coding: Any, keep: Iterable[str] | str) -> Terms:
     assert isinstance(coding, FormulaCoding)
 
     def spellings(term: str, factors: frozenset[str]) -> list[set[str]]:
-        variables = {name for factor in factors for name in coding.sources()[factor]}
+        variables = {name for factor in factors for name in coding.sources[factor]}
         return [{term.replace(" ", "")}, {x.replace(" ", "") for x in factors}, variables]
 
     kept = set()
@@ -225,5 +227,5 @@ def _kept_terms(coding: Any, keep: Iterable[str] | str) -> Terms:
         if not found:
             raise ValueError(f"keep= names {name!r}, but the terms are {listing(coding.terms)}.")
         kept.update(found)
-    inside = containing_terms(coding)
+    inside = containing_terms(coding, powers=True)
     return tuple(term for term in coding.terms if term in kept or kept.intersection(inside[term]))

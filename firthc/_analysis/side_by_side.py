@@ -8,9 +8,15 @@ import numpy as np
 
 from firthc._base.public import public
 from firthc._base.table import Table
-from firthc._inference.combinations import Inference
+from firthc._inference.request import Inference
 from firthc._result.result import Result
-from firthc._result.summary import Summary, coefficient_table, odds_interval, reference_notes
+from firthc._result.summary import (
+    Summary,
+    coefficient_table,
+    count_events,
+    odds_interval,
+    reference_notes,
+)
 
 
 @public
@@ -24,7 +30,7 @@ def side_by_side(results: Mapping[str, Result] | Iterable[Result], alpha: float 
     if not named or not all(isinstance(each, Result) for each in named.values()):
         raise ValueError("side_by_side() takes a list or dict of results of firthc.fit.")
     fits = list(named.values())
-    tables = {name: coefficient_table(each._fitted, alpha, None) for name, each in named.items()}
+    tables = {name: coefficient_table(each._fitted, alpha) for name, each in named.items()}
     columns = [
         {
             term: "aliased" if term in result.aliased else odds_interval(*numbers)
@@ -38,8 +44,8 @@ def side_by_side(results: Mapping[str, Result] | Iterable[Result], alpha: float 
     cells = [[term, *(column.get(term, "") for column in columns)] for term in terms]
     cells += [
         ["Observations", *(f"{each.nobs:,.10g}" for each in fits)],
-        ["Events", *(f"{each.n_events:,.6g}" for each in fits)],
-        ["AIC", *("-" if each._fitted.sampled else f"{each.aic:.1f}" for each in fits)],
+        ["Events", *(count_events(each._design) for each in fits)],
+        ["AIC", *("-" if each._fitted.is_robust else f"{each.aic:.1f}" for each in fits)],
     ]
     long = Table.concat(
         Table({"model": [name] * len(table)} | table.to_dict()) for name, table in tables.items()
@@ -57,7 +63,10 @@ def _notes(named: Mapping[str, Result]) -> list[str]:
         for note in filter(None, [*own, result.method._caveat]):
             holders.setdefault(note, []).append(name)
     notes = [f"{', '.join(x)}: " * (len(x) < len(named)) + note for note, x in holders.items()]
-    first, *others = (result._design.units.y for result in named.values())
-    if not all(np.array_equal(first, other) for other in others):
+    units = [result._design.units for result in named.values()]
+    first, *others = ((x.y, np.ones(len(x.y)) if x.weights is None else x.weights) for x in units)
+    if not all(np.array_equal(first[0], y) for y, _ in others):
         notes.append("The models differ in their rows or outcomes, so their AICs do not compare.")
+    elif not all(np.allclose(first[1], weights, 1e-10, 0) for _, weights in others):
+        notes.append("The models differ in their weights, so their AICs do not compare.")
     return notes

@@ -16,11 +16,12 @@ from firthc._data.coding import containing_terms
 from firthc._data.formula.coding import FormulaCoding
 from firthc._data.sample import Sample
 from firthc._data.sparsity import in_best_form
-from firthc._inference.combinations import Inference, wald_statistic
+from firthc._inference.combinations import wald_statistic
 from firthc._inference.fitted import Fitted
 from firthc._inference.hypotheses import term_positions
 from firthc._inference.pvalues import log_tail
 from firthc._inference.refits import Resample, refit
+from firthc._inference.request import Inference
 from firthc._likelihood.design import build_design
 from firthc._methods import Method
 from firthc._methods.base import estimate_soundly
@@ -59,13 +60,11 @@ class Stepwise:
         assert isinstance(sample.labels.coding, FormulaCoding)
         self.sample, self.method, self.settings, self.rule = sample, method, settings, rule
         self.coding = sample.labels.coding
-        self.inside = containing_terms(self.coding)
+        self.inside = containing_terms(self.coding, powers=True)
         # With an intercept and every part of each interaction, no term stands in for another.
         factors = set(self.coding.term_factors.values())
-        self.keeps_columns = (
-            self.coding.has_intercept
-            and sample.labels.complete is None
-            and all(own - {x} in factors for own in factors for x in own if len(own) > 1)
+        self.keeps_columns = self.coding.has_intercept and all(
+            own - {x} in factors for own in factors for x in own if len(own) > 1
         )
         room = KEPT_ENTRIES // (len(sample.y) * (sample.matrix.shape[1] + 8))
         self.model = functools.lru_cache(max(room, 4))(self._model)
@@ -78,7 +77,7 @@ class Stepwise:
             matrix = in_best_form(matrix[:, [j for x in terms for j in self.coding.terms[x]]])
         else:
             coding = self.coding.with_terms(terms)
-            matrix = coding.learn()[slice(None) if labels.complete is None else labels.complete]
+            matrix = coding.learn()
         labels = replace(labels, coding=coding, selected=True)
         sample = replace(self.sample, matrix=matrix, labels=labels)
         design = build_design(sample, self.rule.aliased, self.settings.threads, merge=False)

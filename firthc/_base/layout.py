@@ -10,11 +10,22 @@ from typing import NamedTuple
 
 # A name that would push its row beyond the width gets a line of its own, unless it is this short.
 WIDTH, SHORT_NAME = 100, 24
+# pdflatex knows accented Latin letters, but these only as mathematics.
+_SIGNS = "αβγδεζηθικλμµνξπρςστυφχψωϵϑϕΓΔΘΛΞΠΣΥΦΨΩ\u2126\u2206≥⩾≤⩽≠≈∼≡∞√∑∈∝∩∪→←↑↓↔⇒∗⋅"
+_COMMANDS = """alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu mu nu xi pi rho
+    varsigma sigma tau upsilon varphi chi psi omega epsilon vartheta phi Gamma Delta Theta Lambda Xi
+    Pi Sigma Upsilon Phi Psi Omega Omega Delta geq geq leq leq neq approx sim equiv infty surd Sigma
+    in propto cap cup rightarrow leftarrow uparrow downarrow leftrightarrow Rightarrow ast cdot"""
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "#$%&_{}"}
     | {character: f"{{{character}}}" for character in "[]*`"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "²": r"\textsuperscript{2}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {character: f"$\\{name}$" for character, name in zip(_SIGNS, _COMMANDS.split(), strict=True)}
+    | dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο−‐‑\u2009\u202f", "ABEZHIKMNOPTXo---  ", strict=True))
+    | {x: f"$^{{{y}}}$" for x, y in zip("⁰¹⁴⁵⁶⁷⁸⁹⁺⁻³", "01456789+-3", strict=True)}
+    | {x: f"$_{{{y}}}$" for y, x in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+    | {"²": r"\textsuperscript{2}", "′": "$'$", "″": "$''$"}
 )
 
 

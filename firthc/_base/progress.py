@@ -12,8 +12,8 @@ class progress_bar:
     """With `show` None, the bar appears after two seconds, and only in a terminal or notebook.
     Until then it costs nothing, which matters to jobs that take milliseconds."""
 
-    def __init__(self, total: int, unit: str, show: bool | None) -> None:
-        self._total, self._unit, self._show, self._count = total, unit, show, 0
+    def __init__(self, total: int, unit: str, show: bool | None, label: str | None = None) -> None:
+        self._total, self._unit, self._show, self._label, self._count = total, unit, show, label, 0
         self._due = time.monotonic() + (DELAY if show is None else 0 if show else float("inf"))
         self._bar: Any = None
 
@@ -30,7 +30,11 @@ class progress_bar:
 
             hidden = None if self._show is None else False
             self._bar = tqdm(
-                total=self._total, initial=self._count, unit=f" {self._unit}", disable=hidden
+                desc=self._label,
+                total=self._total,
+                initial=self._count,
+                unit=f" {self._unit}",
+                disable=hidden,
             )
 
     def __exit__(self, *exception: object) -> None:

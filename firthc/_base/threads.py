@@ -65,6 +65,24 @@ def positive_integer(value: Any, name: str) -> int:
     raise ValueError(f"{name} must be a positive integer, not {value!r}.")
 
 
+def interruptibly(call: Callable[[], Any]) -> Any:
+    """Wait for a call that releases the GIL but ignores Ctrl-C. After that, it ends unheeded."""
+    from concurrent.futures import Future, wait
+
+    future: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([future], 0.1).done:  # Windows cannot interrupt a wait that has no end
+        pass
+    return future.result()
+
+
 def threaded_map(function: Callable[[Any], Any], items: Collection[Any], threads: int) -> Iterator:
     """As `map`. An error or Ctrl-C cancels the items that have not begun."""
     if min(threads, len(items)) < 2:

@@ -71,6 +71,7 @@ class Point:
     information: Floats
     root: Floats
     penalty_gradient: Floats
+    gradient: Floats
     curvature: Floats
     trace: Floats | None
     others: Floats | None

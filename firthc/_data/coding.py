@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -11,7 +12,7 @@ import numpy as np
 from firthc._base.errors import listing
 from firthc._base.typing import Mask
 from firthc._data.columns import Column
-from firthc._data.containers import is_frame, name_of
+from firthc._data.containers import as_array, is_frame, name_of
 from firthc._data.sparsity import Entries, assemble, incomplete_rows
 from firthc._data.tables import Frame, check_width, read_model_matrix
 
@@ -33,6 +34,10 @@ class Coding(Protocol):
     @property
     def term_factors(self) -> Mapping[str, frozenset[str]]:
         """The factors that each term multiplies."""
+
+    @property
+    def sources(self) -> Mapping[str, list[str]]:
+        """The variables that each factor is made from."""
 
     @property
     def levels(self) -> Mapping[str, list[Any] | None]:
@@ -58,14 +63,27 @@ def reference_levels(coding: Coding) -> dict[str, Any]:
     return found
 
 
-def containing_terms(coding: Coding) -> dict[str, list[str]]:
-    """For each term, the interactions that it is part of."""
-    factors = coding.term_factors
-    interactions = {term: own for term, own in factors.items() if len(own) > 1}
+def term_variables(coding: Coding) -> dict[str, frozenset[str]]:
+    sources = coding.sources
     return {
-        term: [other for other, theirs in interactions.items() if own < theirs]
-        for term, own in factors.items()
+        term: frozenset(name for factor in own for name in sources[factor] or [factor])
+        for term, own in coding.term_factors.items()
     }
+
+
+def containing_terms(coding: Coding, powers: bool = False) -> dict[str, list[str]]:
+    """For each term, the interactions that it is part of, however they are spelt: the terms that use
+    all its variables and more. With `powers`, also its own higher powers."""
+    factors, variables = coding.term_factors, term_variables(coding)
+    degrees = {x: max(map(int, re.findall(r"\*\* (\d+)\b(?!\.)", x)), default=1) for x in factors}
+    higher = [x for x in factors if len(factors[x]) > 1 or len(variables[x]) > 1 or degrees[x] > 1]
+
+    def is_part(term: str, other: str) -> bool:
+        if variables[term] != variables[other]:
+            return variables[term] < variables[other]
+        return factors[term] < factors[other] or (powers and degrees[term] < degrees[other])
+
+    return {term: [other for other in higher if is_part(term, other)] for term in factors}
 
 
 def as_frame(new: Any, variables: Sequence[str]) -> Frame | None:
@@ -79,8 +97,18 @@ def as_frame(new: Any, variables: Sequence[str]) -> Frame | None:
     return None
 
 
-def positional_rows(new: Any, width: int) -> Any:
-    """New rows with no names. A flat sequence is one row, unless the model has one column."""
+def positional_rows(new: Any, width: int, constant: int | None = None) -> Any:
+    """New rows with no names. A flat sequence is one row, unless the model has one column.
+
+    `constant` is the place of a further column, of ones, that the training rows had.
+    """
+    if constant is not None:
+        matrix = positional_rows(new, width + 1)
+        if (as_array(matrix[:, [constant]], "X") != 1).any():
+            raise ValueError(
+                f"Column {constant + 1} is the intercept, so it must be 1 in new rows."
+            )
+        return matrix[:, np.arange(width + 1) != constant]
     matrix = read_model_matrix(np.atleast_1d(new) if np.isscalar(new) else new)
     if width != 1 and np.ndim(new) == 1:
         matrix = matrix.T
@@ -100,16 +128,21 @@ class _NoInteractions:
     def term_factors(self) -> dict[str, frozenset[str]]:
         return {name: frozenset([name]) for name in self.variables}
 
+    @property
+    def sources(self) -> dict[str, list[str]]:
+        return {name: [name] for name in self.variables}
+
 
 @dataclass(slots=True)
 class ArrayCoding(_NoInteractions):
     """Unnamed columns, called x1, x2 and so on."""
 
     width: int
+    constant: int | None = None  # 0 if a column of ones came first, and is taken for the intercept
 
     @property
     def names(self) -> list[str]:
-        return [f"x{j + 1}" for j in range(self.width)]
+        return [f"x{j + 1 + (self.constant is not None)}" for j in range(self.width)]
 
     variables = names
 
@@ -124,8 +157,10 @@ class ArrayCoding(_NoInteractions):
     def encode(self, new: Any) -> Any:
         if is_frame(new):
             frame = Frame(new)
-            new = frame.numbers(self.names if set(self.names) <= set(frame.names) else None)
-        return positional_rows(new, self.width)
+            if set(self.names) <= set(frame.names):
+                return positional_rows(frame.numbers(self.names), self.width)
+            new = frame.numbers()
+        return positional_rows(new, self.width, self.constant)
 
 
 @dataclass(slots=True)
@@ -134,6 +169,7 @@ class FrameCoding(_NoInteractions):
 
     levels: dict[str, list[Any] | None]  # None for a numeric column
     full_factor: str | None = None  # stands in for the intercept, so it keeps its first level
+    constant: int | None = None  # the place of a column of ones that is taken for the intercept
 
     @classmethod
     def learn(cls, columns: Sequence[Column], intercept: bool) -> FrameCoding:
@@ -194,6 +230,6 @@ class FrameCoding(_NoInteractions):
     def encode(self, new: Any) -> Any:
         frame = as_frame(new, self.variables)
         if frame is None:
-            return positional_rows(new, len(self.names))
+            return positional_rows(new, len(self.names), self.constant)
         columns = frame.columns(self.levels)
         return self.matrix(columns, len(columns[0]) if columns else frame.n_rows)

@@ -13,9 +13,7 @@ from firthc._base.errors import listing
 from firthc._base.packing import plain
 from firthc._base.typing import Floats, Integers, Mask
 from firthc._data.containers import as_array, library_of
-
-# Text with more distinct values than this, most of them numbers, is not taken for a factor.
-MAX_NUMERIC_LEVELS = 10
+from firthc._data.labels import is_number, words_among_numbers
 
 
 @dataclass(slots=True)
@@ -38,6 +36,37 @@ class Column:
 
     def take(self, rows: Mask | Integers | slice) -> Column:
         return replace(self, values=self.values[rows], missing=self.missing[rows])
+
+    def copy(self) -> Column:
+        return replace(self, values=self.values.copy())
+
+    def blanked(self, rows: Mask | bool) -> Column:
+        """Missing in those rows too."""
+        if not np.any(rows):
+            return self
+        values = np.where(rows, -1, self.values) if self.is_factor else self.values
+        return replace(self, values=values, missing=self.missing | rows)
+
+    def restricted(self, levels: Sequence[Any]) -> Column:
+        """A factor with just those levels; any other value is missing."""
+        places = {plain(level): j for j, level in enumerate(levels)}
+        codes = np.array([*(places.get(plain(x), -1) for x in self.labels or ()), -1])[self.values]
+        return Column(self.name, codes, codes < 0, list(levels), True)
+
+    def typed_as(self, trained: Column) -> Column:
+        """New rows with the type, and the order of levels, that the training rows had."""
+        if trained.labels is not None:
+            known, own = set(map(plain, trained.labels)), self.as_factor()
+            unseen = [] if trained.ordered else [x for x in own.levels() if plain(x) not in known]
+            labels = trained.labels + unseen
+            return replace(
+                trained, values=own.places_in(labels), missing=own.missing, labels=labels
+            )
+        values, kind = self.numbers(), trained.values.dtype
+        are_same = np.array_equal(cast := np.nan_to_num(values).astype(kind), np.nan_to_num(values))
+        if kind == np.float32 or (are_same and kind.kind != "f"):
+            values = cast
+        return Column(self.name, values, self.missing)
 
     def levels(self) -> list[Any]:
         """The labels or numbers that occur, in order."""
@@ -70,7 +99,7 @@ class Column:
             return out
         if self.missing.all():
             return np.full(len(self), np.nan)
-        if parse and all(map(_is_number, self.labels)):
+        if parse and all(map(is_number, self.labels)):
             return np.array([*map(float, self.labels), np.nan])[self.values]
         raise ValueError(
             f"{self.name!r} must hold numbers, but has the labels {listing(self.levels(), 3)}. "
@@ -80,26 +109,23 @@ class Column:
     def factor_levels(self) -> list[Any]:
         """The levels of a column that is about to be coded as a factor."""
         levels = self.levels()
-        if not self.declared and len(levels) > MAX_NUMERIC_LEVELS:
-            others = [x for x in levels if not _is_number(str(x).replace(",", "").rstrip("%"))]
-            if len(others) < len(levels) / 2:
-                raise ValueError(
-                    f"{self.name!r} holds numbers stored as text, with {len(levels):,} distinct "
-                    f"values{f' (not numbers: {listing(others, 3)})' if others else ''}. Convert "
-                    "it to a numeric type, or to a categorical if it really is a factor."
-                )
+        if not self.declared and (others := words_among_numbers(levels)) is not None:
+            raise ValueError(
+                f"{self.name!r} holds numbers stored as text, with {len(levels):,} distinct "
+                f"values{f' (not numbers: {listing(others, 3)})' if others else ''}. Convert "
+                "it to a numeric type, or to a categorical if it really is a factor."
+            )
         return levels
 
     def places_in(self, known: Sequence[Any]) -> Integers:
         """Each row's place among the known levels, and -1 where it is missing."""
-        factor, places = self.as_factor(), {plain(level): j for j, level in enumerate(known)}
+        factor, places = self.as_factor(), set(map(plain, known))
         if unseen := [level for level in factor.levels() if plain(level) not in places]:
             raise ValueError(
                 f"{self.name!r} has levels that the fit did not see: {listing(unseen)}. "
                 f"It knows {listing(known)}."
             )
-        labels = factor.labels or ()
-        return np.array([*(places.get(plain(label), -1) for label in labels), -1])[factor.values]
+        return factor.restricted(known).values
 
 
 def joined(first: Column, second: Column) -> Column:
@@ -121,22 +147,16 @@ def same_values(first: Column, second: Column) -> bool:
     return np.array_equal(values[: len(first)], values[len(first) :], equal_nan=True)
 
 
-def _is_number(label: Any) -> bool:
-    try:
-        float(label)
-    except (ValueError, TypeError):
-        return False
-    return True
-
-
 def check_length(name: str, length: int, expected: int) -> None:
     if length != expected:
         raise ValueError(f"{name!r} has {length:,} rows, but {expected:,} were expected.")
 
 
 def refuse_missing(masks: Iterable[tuple[str, Mask]], remedy: str = "") -> None:
-    counts = {name: count for name, mask in masks if (count := np.count_nonzero(mask))}
-    if counts:
+    gaps: dict[str, Mask] = {}
+    for name, mask in masks:
+        gaps[name] = mask | gaps.get(name, False)
+    if counts := {name: count for name, mask in gaps.items() if (count := np.count_nonzero(mask))}:
         found = [f"{name!r} has {count:,}" for name, count in counts.items()]
         rest = f", and {len(found) - 10:,} more have some" * (len(found) > 10)
         raise ValueError(
@@ -149,6 +169,8 @@ def read_values(data: Any, name: str) -> Column:
     """From a series, array or sequence. `tables.read_column` takes a frame of one column too."""
     if isinstance(data, Column):
         return replace(data, name=name)
+    if type(data).__module__.startswith("narwhals"):
+        data = data.to_native()
     if library := library_of(data):
         return _READERS[library](data, name)
     if hasattr(data, "categories") and hasattr(data, "codes"):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,7 @@ from firthc._base.errors import FirthcWarning, listing, warn
 from firthc._base.typing import Floats
 from firthc._core.bindings import copy_if_shares
 from firthc._data.columns import Column
-
-_NO_EVENT = (
-    r"(control|ctrl|ctl|healthy|normal|none|never|neg(ative)?|absent|alive|living|live[ds]?|"
-    r"surviv\w+|well|benign|censored|false|n|un\w+ed|placebo|stable|legit\w*)s?|no[nt]?\b.*|non\w+|"
-    r".*\bfree|without\b.*"
-)
-_EVENT = (
-    r"(case|dead|death|died?|deceased|yes|y|event|diseased?|ill|sick|affected|malignant|cancer|"
-    r"tumou?r|pos(itive)?|present|fraud|default(ed)?|relapsed?|recurrence|abnormal|infected|true)s?"
-)
+from firthc._data.labels import question_levels, sounds_like_event
 
 
 def code_outcome(
@@ -49,6 +39,7 @@ def code_outcome(
             "Recode it to two, with NaN for any code that means missing. If they are counts of "
             "events, give their totals as trials=."
         )
+    question_levels(column.name, labels)
     if event is None:
         if len(labels) < 2:
             raise ValueError(
@@ -72,11 +63,7 @@ def _question_the_event(column: Column, other: Any, event: Any, weights: Floats 
     """Warn where taking the later of two values for the event is probably not what was meant."""
     found = f"The outcome {column.name!r} has the values {listing([other, event])}"
     if column.is_factor:
-        words = [re.sub(r"[\W_]+", " ", str(label)).strip().lower() for label in (other, event)]
-        earlier, later = (
-            bool(re.fullmatch(_EVENT, x)) - bool(re.fullmatch(_NO_EVENT, x)) for x in words
-        )
-        if earlier > later:
+        if sounds_like_event(other) > sounds_like_event(event):
             warn(
                 f"{found}, and the later one, {event!r}, is taken for the event. For the odds of "
                 f"{other!r}, pass event={other!r}; to confirm this choice, event={event!r}.",

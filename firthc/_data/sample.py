@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from firthc._base.errors import check_choice
+from firthc._base.errors import FirthcWarning, check_choice, listing, warn
 from firthc._base.typing import Floats, Mask
 from firthc._core.bindings import copy_if_shares
+from firthc._data.clusters import Clusters
 from firthc._data.coding import ArrayCoding, Coding, FrameCoding, matrix_masks
 from firthc._data.columns import Column, check_length, plain_numbers, refuse_missing
 from firthc._data.containers import (
@@ -21,6 +23,7 @@ from firthc._data.containers import (
     library_of,
     name_of,
 )
+from firthc._data.labels import question_levels
 from firthc._data.outcome import code_counts, code_outcome
 from firthc._data.sparsity import NARROW, incomplete_rows
 from firthc._data.tables import (
@@ -42,38 +45,52 @@ class PerRow(NamedTuple):
     offset: Any = None
     trials: Any = None
     sampling_weights: Any = None
+    groups: Any = None
+    strata: Any = None
 
 
 NO_PER_ROW = PerRow()
+_WEIGHTS = ("weights", "trials", "sampling_weights")
 
 
 def per_row_options(
-    weights: Any, offset: Any, trials: Any = None, sampling_weights: Any = None
+    weights: Any,
+    offset: Any,
+    trials: Any = None,
+    sampling_weights: Any = None,
+    groups: Any = None,
+    strata: Any = None,
 ) -> PerRow:
-    if weights is offset is trials is sampling_weights is None:
+    if weights is offset is trials is sampling_weights is groups is strata is None:
         return NO_PER_ROW
-    return PerRow(weights, offset, trials, sampling_weights)
+    return PerRow(weights, offset, trials, sampling_weights, groups, strata)
 
 
 @dataclass(slots=True)
 class Labels:
-    """What a result needs to speak in the caller's terms."""
+    """The record of the sample, which every follow-up call reads."""
 
     coding: Coding
     intercept: bool
     outcome: str = "y"
     event: Any = 1
     offset_column: str | None = None
-    used: Mask | None = None  # which of the caller's rows; None unless missing="drop"
+    used: Mask | None = None  # which of the caller's rows; None if none could be left out
     index: Any = None  # of pandas input
     sampled: bool = False  # whether the weights are sampling weights, scaled to a mean of one
     prevalence: float | None = None  # of the event, in the population of a case-control sample
     selected: bool = False  # whether these data chose the model's terms
-    complete: Mask | None = None  # of the rows that a formula was evaluated on, those in use
+    weight_columns: tuple[str, ...] = ()  # whose product is the weight, if the caller named them
+    clusters: Clusters | None = None
+    intercept_name: str = "Intercept"
+    constant_term: str | None = None  # a column of ones that could not be made the intercept
+    n_uncoded: int = (
+        0  # rows not `used` because they have no weight, and a level that only such have
+    )
 
     @property
     def names(self) -> list[str]:
-        return ["Intercept"] * self.intercept + self.coding.names
+        return [self.intercept_name] * self.intercept + self.coding.names
 
 
 @dataclass(slots=True)
@@ -116,7 +133,9 @@ def read_sample(
         # Column by column, an error can name all the gaps, and many dummies need not become dense.
         by_column = rows.has_gaps or len(frame.names) > NARROW
         if (found := None if by_column else frame.numeric_matrix()) is None:
-            columns = rows.complete(frame.columns())
+            columns = frame.columns()
+            rows.complete([(each.name, each.missing) for each in columns])
+            columns = [rows.checked(rows.kept(each)) for each in columns]
             learnt = FrameCoding.learn(columns, intercept)
             return rows.sample(learnt.matrix(columns, rows.count), learnt, intercept, event)
         matrix, coding = found, FrameCoding(dict.fromkeys(frame.names))
@@ -173,17 +192,31 @@ def _read_plain(X: Any, y: Any, intercept: bool) -> Sample | None:
 def _read_formula(
     text: str, data: Any, intercept: bool, per_row: PerRow, event: Any, missing: str
 ) -> Sample:
-    from firthc._data.formula.coding import Formula
+    from firthc._data.formula.reading import Formula
 
     if not is_frame(data):
         raise ValueError("A formula needs a data frame, or a dict of columns, as second argument.")
     frame = Frame(data)
     formula = Formula(text, frame, [given for given in per_row if isinstance(given, str)])
     rows = _Rows(formula.outcome(), per_row, missing, frame, data=data)
-    columns, needed = formula.columns()
-    rows.complete(needed)
-    coding, matrix = formula.learn([rows.kept(each) for each in columns], rows.used, intercept)
-    return rows.sample(matrix, coding, coding.has_intercept, event)
+    coding = formula.coding(intercept)
+    rows.complete(list(coding.gaps()))
+    coding.kept = rows.used.copy() if rows.has_gaps else None
+    if rows.weights is not None:
+        coding.weights = np.zeros(len(rows.used))
+        coding.weights[rows.used] = rows.weights
+    matrix = coding.learn()
+    for factor, levels in coding.levels.items():
+        question_levels(factor, levels, factor.startswith("C("))
+    if blind := coding.blind_to_weights():
+        warn(
+            f"{listing(blind)} depends on the other rows, and counts each once whatever its "
+            "weight. Use center(), scale() or fixed numbers, or compute it as a column.",
+            FirthcWarning,
+        )
+    sample = rows.sample(matrix, coding, coding.has_intercept, event)
+    coding.kept = rows.used.copy() if rows.has_gaps else None
+    return sample
 
 
 class _Rows:
@@ -194,11 +227,12 @@ class _Rows:
     ) -> None:
         given = {role: each for role, each in per_row._asdict().items() if each is not None}
         self.index = common_index(indexed | given)
-        self.outcome, self.drop = outcome, missing == "drop"
-        self.offset_column = per_row.offset if isinstance(per_row.offset, str) else None
+        self.outcome, self.drop, self.per_row = outcome, missing == "drop", per_row
         self.extras = {role: self._read(each, role, frame) for role, each in given.items()}
         self.used, self.count = np.ones(len(outcome), bool), len(outcome)
-        self._leave_out([outcome, *self.extras.values()])
+        self.weights: Floats | None = None  # of the rows in use, once they are `complete`
+        self._gaps = [(each.name, each.missing) for each in [outcome, *self.extras.values()]]
+        self._leave_out(self._gaps)
 
     def _read(self, given: Any, role: str, frame: Frame | None) -> Column:
         if not isinstance(given, str):
@@ -211,50 +245,80 @@ class _Rows:
     def has_gaps(self) -> bool:
         return self.count < len(self.used)
 
-    def _leave_out(self, columns: list[Column]) -> None:
-        for column in columns:
-            check_length(column.name, len(column), len(self.used))
-            if np.count_nonzero(column.missing):
-                self.used &= ~column.missing
+    def _leave_out(self, gaps: Iterable[tuple[str, Mask]]) -> None:
+        for name, mask in gaps:
+            check_length(name, len(mask), len(self.used))
+            if np.count_nonzero(mask):
+                self.used &= ~mask
                 self.count = int(np.count_nonzero(self.used))
 
     def kept(self, values: Any) -> Any:
         """The rows in use, of a column or an array."""
-        if not self.has_gaps:
+        if not self.has_gaps or values is None:
             return values
         return values.take(self.used) if isinstance(values, Column) else values[self.used]
 
-    def complete(self, columns: list[Column]) -> list[Column]:
-        """Drop or refuse the rows where these columns, or the per-row ones, are missing."""
-        self._leave_out(columns)
-        if self.has_gaps and not self.drop:
-            every = [self.outcome, *columns, *self.extras.values()]
-            refuse_missing((column.name, column.missing) for column in every)
-        self._check_some_left()
-        return [self.kept(column) for column in columns]
+    def _numbers(self, role: str) -> Floats | None:
+        return self.kept(self.extras[role]).numbers() if role in self.extras else None
 
-    def _check_some_left(self) -> None:
+    def complete(self, gaps: list[tuple[str, Mask]]) -> None:
+        """Drop or refuse the rows with these gaps, or with gaps in the per-row columns."""
+        self._leave_out(gaps)
+        if self.has_gaps and not self.drop:
+            refuse_missing([self._gaps[0], *gaps, *self._gaps[1:]])
+        self._weigh()
+
+    def _weigh(self) -> None:
         if not self.count:
             raise ValueError(f"There are no rows{' without missing values' * len(self.used[:1])}.")
+        self.weights = checked_weights(*map(self._numbers, _WEIGHTS))
+
+    def checked(self, column: Column) -> Column:
+        """A factor with just the levels that have weight."""
+        if not column.is_factor:
+            return column
+        counted = column if self.weights is None else column.take(self.weights > 0)
+        levels = counted.factor_levels()
+        question_levels(column.name, levels)
+        return column if self.weights is None else column.restricted(levels)
 
     def sample(self, matrix: Any, coding: Coding, intercept: bool, event: Any) -> Sample:
-        labels = Labels(
-            coding, intercept, self.outcome.name, 1, self.offset_column, None, self.index
-        )
-        if self.drop and not (finite := ~incomplete_rows(matrix)).all():
-            self.used[self.used], self.count = finite, int(finite.sum())
-            self._check_some_left()
-            matrix, labels.complete = matrix[finite], finite
+        labels = Labels(coding, intercept, self.outcome.name, index=self.index)
+        if self.drop or not (self.weights is None or self.weights.all()):
+            gone = incomplete_rows(matrix)
+            if not self.drop:
+                gone &= (self.weights == 0) & _may_lack_a_code(coding)
+                labels.n_uncoded = int(gone.sum())
+            if gone.any():
+                self.used[self.used], self.count = ~gone, self.count - int(gone.sum())
+                self._weigh()
+                matrix = matrix[~gone]
         if intercept and "Intercept" in coding.names:
             raise ValueError("A column is named 'Intercept'. Drop it, or pass intercept=False.")
-        given = PerRow(**{role: self.kept(each).numbers() for role, each in self.extras.items()})
-        weights = checked_weights(given.weights, given.trials, given.sampling_weights)
-        if given.trials is None:
-            y, labels.event = code_outcome(self.kept(self.outcome), event, given.weights)
+        frequencies, trials = self._numbers("weights"), self._numbers("trials")
+        if trials is None:
+            y, labels.event = code_outcome(self.kept(self.outcome), event, frequencies)
         else:
-            y = code_counts(self.kept(self.outcome), given.trials, event)
-        if given.weights is not None:
-            question_frequencies(given.weights, y)
-        labels.used = self.used if self.drop else None
+            y = code_counts(self.kept(self.outcome), trials, event)
+        if frequencies is not None:
+            question_frequencies(frequencies, y)
+        labels.used = self.used if self.drop or self.has_gaps else None
+        self._describe(labels)
+        return Sample(matrix, y, self.weights, self._numbers("offset"), labels)
+
+    def _describe(self, labels: Labels) -> None:
+        given = self.per_row
+        labels.offset_column = given.offset if isinstance(given.offset, str) else None
         labels.sampled = given.sampling_weights is not None
-        return Sample(matrix, y, weights, given.offset, labels)
+        named = (getattr(given, role) for role in _WEIGHTS)
+        labels.weight_columns = tuple(name for name in named if isinstance(name, str))
+        if given.groups is None and given.strata is None:
+            return
+        if given.groups is None and self.weights is not None and not labels.sampled:
+            raise ValueError("With weights= or trials=, a row is no cluster, so give groups= too.")
+        groups, strata = (self.kept(self.extras.get(role)) for role in ("groups", "strata"))
+        labels.clusters = Clusters.of(groups, strata, self.weights)
+
+
+def _may_lack_a_code(coding: Coding) -> bool:
+    return not isinstance(coding, (ArrayCoding, FrameCoding)) or any(coding.levels.values())

@@ -98,7 +98,7 @@ class Frame:
         if not self.names:
             return None
         if self._library == "pandas":
-            kinds = set(_pandas_types(data))
+            kinds = set(data.dtypes.to_numpy())
             if not all(
                 kind.kind in ("biuf" if isinstance(kind, np.dtype) else "iuf") for kind in kinds
             ):
@@ -133,14 +133,6 @@ class Frame:
             return matrix
         columns = [column.numbers(parse) for column in self.columns(names)]
         return np.array(columns).T if columns else np.empty((self.n_rows, 0))
-
-
-def _pandas_types(frame: Any) -> list[Any]:
-    """`frame.dtypes` builds a Series, which takes a third as long as a small fit."""
-    try:
-        return frame._mgr.get_dtypes().tolist()
-    except AttributeError:
-        return frame.dtypes.tolist()
 
 
 def _collected(data: Any) -> Any:

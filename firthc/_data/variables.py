@@ -17,7 +17,7 @@ from firthc._data.formula.coding import FormulaCoding
 def find_factor(coding: Coding, name: str) -> str:
     """The factor that is a term of its own, from its text or the variable that it is made from."""
     factors = [text for text, levels in coding.levels.items() if levels]
-    sources = coding.sources() if isinstance(coding, FormulaCoding) else {}
+    sources = coding.sources
     found = [x for x in factors if x == name] or [
         x for x in factors if sources.get(x) == [name] or x.startswith((f"C({name})", f"C({name},"))
     ]

@@ -2,71 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
 from firthc._base.errors import ConvergenceWarning, MultipleMaximaWarning, listing, warn
+from firthc._base.progress import progress_bar
 from firthc._base.status import reason
 from firthc._base.typing import Floats, Mask
 from firthc._core.bindings import Searches, on_both_sides
-from firthc._inference.covariance import covariance_factor
 from firthc._inference.fitted import Fitted
 from firthc._inference.pvalues import HypothesisTest
+from firthc._inference.request import Inference
 from firthc._likelihood.surface import Surface
 
 # Names the searches at some positions, for a warning.
 Describe = Callable[[np.ndarray], list[str]]
 
-SELECTION_CAVEAT = (
-    "These data chose the terms. The p-values and intervals ignore that selection, so they are too "
-    "small and too narrow."
-)
-_INTERVALS = {
-    "profile": "profile likelihood",
-    "wald": "Wald",
-    "bootstrap": "bootstrap percentile",
-    "jackknife": "jackknife",
-}
+# Tests and limits of more rows than this are found so many at a time, under a progress bar.
+BATCH = 256
 
 
-class Inference:
-    """The kind of inference that a caller asks for, checked."""
-
-    def __init__(
-        self,
-        fitted: Fitted,
-        kind: str | None = None,
-        cov: str | None = None,
-        groups: Any = None,
-        resampling: bool = False,
-    ) -> None:
-        self._fitted, self.cov, self.groups = fitted, cov, groups
-        self.kind = fitted.kind(kind, cov, resampling)
-        self.test_kind = fitted.test_kind(self.kind)
-        if groups is not None and cov != "sandwich" and not fitted.sampled:
-            raise ValueError('groups= goes with the "sandwich" covariance.')
-
-    @cached_property
-    def factor(self) -> Floats:
-        """F, with F' F the covariance of the working coefficients."""
-        return covariance_factor(self._fitted, self.cov, self.groups)
-
-    def notes(self, scale: str = "") -> list[str]:
-        tests = "likelihood-ratio" if self.test_kind == "profile" else "Wald"
-        notes = [f"Intervals: {_INTERVALS[self.kind]}{scale}. P-values: {tests} tests."]
-        if (cov := self.cov or "sandwich" * self._fitted.sampled) in ("augmented", "sandwich"):
-            name = "cluster-robust sandwich" if self.groups is not None else cov
-            notes.append(f"Standard errors are from the {name} covariance.")
-        return notes + [SELECTION_CAVEAT] * self._fitted.design.labels.selected
-
-
-def wald_limits(estimates: Floats, errors: Floats, alpha: float) -> Floats:
-    quantile = float(ndtri(alpha / 2))
-    return estimates[:, None] + errors[:, None] * (quantile, -quantile)
+def in_batches(count: int, unit: str) -> Iterator[slice]:
+    """For the profile likelihood, which takes as long for each of many rows as a fit does."""
+    with progress_bar(count, unit, None, 'Profiling; kind="wald" is quick') as bar:
+        for first in range(0, count, BATCH):
+            yield slice(first, first + BATCH)
+            bar.update(min(BATCH, count - first))
 
 
 def wald_statistic(fitted: Fitted, factor: Floats, rows: Floats, values: Floats) -> float:
@@ -126,7 +88,8 @@ def test_rows(
     if asked.test_kind == "profile" and are_profiled(fitted, rows).all():
         statistic = ratio_statistics(fitted, rows[None], values[None], lambda _: names)[0]
         return HypothesisTest(float(statistic), len(rows), "likelihood ratio")
-    return HypothesisTest(wald_statistic(fitted, asked.factor, rows, values), len(rows), "Wald")
+    statistic = wald_statistic(fitted, asked.factor, rows, values)
+    return HypothesisTest(statistic, len(rows), "Wald", asked.df)
 
 
 def are_profiled(fitted: Fitted, rows: Floats) -> Mask:

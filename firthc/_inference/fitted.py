@@ -33,6 +33,9 @@ class Fitted:
     def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
         self.design, self.method, self.estimate = design, method, estimate
         self.sampled = design.labels.sampled
+        self.is_robust = (
+            self.sampled or design.labels.clusters is not None
+        )  # only the sandwich holds
         self.coef = design.for_population(estimate.coef)  # in the working columns
         params, errors = estimates_and_errors(design.basis, self.coef, estimate.root)
         if estimate.status:
@@ -120,20 +123,18 @@ class Fitted:
     def kind(self, kind: str | None, cov: str | None = None, resampling: bool = False) -> str:
         """The kind of inference that the arguments ask for."""
         if kind is None:
-            return "wald" if cov or self.sampled else self.method._kind
+            return "wald" if cov or self.is_robust else self.method._kind
         check_choice("kind", kind, LIKELIHOOD_KINDS + RESAMPLING_KINDS * resampling)
         if cov and kind != "wald":
             raise ValueError(f'cov= goes with kind="wald", not {kind!r}.')
         if kind == "profile":
-            self.refuse_sampled("The profile likelihood", "Wald inference, which is the default")
+            self.refuse_robust("The profile likelihood", "Wald inference, which is the default")
         return kind
 
-    def refuse_sampled(self, what: str, instead: str) -> None:
-        if self.sampled:
-            raise ValueError(f"{what} is not valid with sampling weights. Use {instead}.")
-
-    def test_kind(self, interval_kind: str) -> str:
-        return interval_kind if interval_kind in LIKELIHOOD_KINDS else self.kind(None)
+    def refuse_robust(self, what: str, instead: str) -> None:
+        if self.is_robust:
+            design = "sampling weights" if self.sampled else "clusters or strata"
+            raise ValueError(f"{what} is not valid with {design}. Use {instead}.")
 
     def profiled(
         self,

@@ -1,11 +1,15 @@
 """Profile limits and likelihood-ratio tests for a smooth function of the working coefficients.
 
-Both replace the function by its tangent, solve the linear problem, and repeat from there.
+Both replace the function by its tangent, let the core solve that linear problem, and repeat from
+there. If that does not soon settle, as with an interaction and few events, sequential quadratic
+programming takes over. An answer is given only from a point that meets its constraint.
 """
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +17,14 @@ from firthc._base.errors import ConvergenceWarning, warn
 from firthc._base.typing import Floats
 from firthc._inference.combinations import search_limits, search_tests
 from firthc._inference.fitted import Fitted
+from firthc._likelihood.surface import profile_drop
 
-MAX_ROUNDS = 200
-# The rounds of a test that take whole steps.
-BOLD_ROUNDS = 8
+# The tangents go on for as long as each round's change is at most this share of the last.
+SLOWEST_RATE = 0.5
+# A constraint is met to this, in units of the log-likelihood or standard errors of the function.
+FEASIBLE = 1e-6
+# Where the information is singular, the objective counts as having fallen by this much or more.
+LOST = 1e3
 
 # The value and gradient at some coefficients.
 Function = Callable[[Floats], tuple[float, Floats]]
@@ -25,55 +33,97 @@ Function = Callable[[Floats], tuple[float, Floats]]
 def function_limit(
     fitted: Fitted, function: Function, side: float, alpha: float, name: str
 ) -> float:
-    """The least (side -1) or greatest (side 1) value in the confidence region.
-
-    This is Frank and Wolfe's method: the tangent's limit bounds what is left to gain, and a step
-    that gains much less than the tangent promised is shortened.
-    """
-    point, (value, gradient) = fitted.coef, function(fitted.coef)
-    start, sides, tol = value, np.array([side]), fitted.estimate.surface.settings.tol
-    former = 0.0
-    for round_ in range(MAX_ROUNDS):
+    """The least (side -1) or greatest (side 1) value in the confidence region."""
+    point, sides, tol = fitted.coef, np.array([side]), fitted.estimate.surface.settings.tol
+    start, reached, former = function(point)[0], list[Floats](), np.inf
+    while True:
+        value, gradient = function(point)
         if not (size := abs(gradient).max()):
             return value
         found = search_limits(fitted, gradient[None] / size, sides, alpha, lambda _: [name])
         if found.failures:
             return np.nan
-        step = _reached(fitted, found.coef[0]) - point
-        promised, share = side * float(gradient @ step), 1.0
-        if promised <= (allowed := 10 * tol * abs(value - start)):
-            return value + side * max(promised, 0)
-        for _ in range(40):
-            trial, slope = function(point + share * step)
-            gained = side * (trial - value) / (share * promised)
-            if gained > 0.4:
-                break
-            share *= max(0.5 / (1 - gained), 0.1) if gained < 0.4 else 0.1  # NaN gives the latter
-        # Once the gains shrink by a steady ratio, the next one can be foreseen.
-        if round_ > 1 and share == 1 and 3 * promised**2 <= allowed * former:
-            return trial
-        point, value, gradient, former = point + share * step, trial, slope, promised
-    return _failed("profile limit", name)
+        # From a point on the boundary, the tangent's limit bounds what is left to gain.
+        gain = side * (size * found.answer[0] - gradient @ point)
+        if reached and abs(gain) <= 10 * tol * abs(value - start):
+            return float(value + side * gain)
+        reached.append(found.coef[0])
+        if not abs(gain) < SLOWEST_RATE * former:
+            break
+        point, former = _for_population(fitted, reached[-1]), abs(gain)
+    region, drop = _Region(fitted, function), profile_drop(alpha)
+    ends = region.least(
+        lambda u: (-side * region.function(u)[0], -side * region.function(u)[1]),
+        lambda u: (drop - region.fall(u)[0], -region.fall(u)[1]),
+        "ineq",
+        reached,
+    )
+    return -side * min(ends) * region.error if ends else _failed("profile limit", name)
 
 
 def function_statistic(fitted: Fitted, function: Function, name: str) -> float:
     """The likelihood-ratio statistic for the function being zero."""
-    point, former, tol = fitted.coef, np.inf, fitted.estimate.surface.settings.tol
-    for round_ in range(MAX_ROUNDS):
+    point, tol = fitted.coef, fitted.estimate.surface.settings.tol
+    reached, statistic, former = list[Floats](), 0.0, np.inf
+    while True:
         value, gradient = function(point)
         if not (size := abs(gradient).max()) > 0:
             break
         target = np.array([[gradient @ point - value]]) / size
         found = search_tests(fitted, gradient[None, None] / size, target, lambda _: [name])
-        statistic = float(found.answer[0])
-        if found.failures or abs(statistic - former) <= tol * max(statistic, 1e-3):
+        change, statistic = abs(found.answer[0] - statistic), float(found.answer[0])
+        if found.failures or (reached and change <= tol * max(statistic, 1e-3)):
             return statistic
-        share = 1 if round_ < BOLD_ROUNDS else 0.5
-        point, former = point + share * (_reached(fitted, found.coef[0]) - point), statistic
-    return _failed("likelihood-ratio test", name)
+        reached.append(found.coef[0])
+        if not change < SLOWEST_RATE * former:
+            break
+        point, former = _for_population(fitted, reached[-1]), change
+    region = _Region(fitted, function)
+    ends = region.least(region.fall, region.function, "eq", reached)
+    return 2 * max(min(ends), 0) if ends else _failed("likelihood-ratio test", name)
 
 
-def _reached(fitted: Fitted, coef: Floats) -> Floats:
+class _Region:
+    """The objective and the function, in standard errors about the maximum."""
+
+    def __init__(self, fitted: Fitted, function: Function) -> None:
+        self._fitted, self._function = fitted, function
+        self._top, self._root = fitted.estimate.surface.highest(), fitted.estimate.surface.top.root
+        self._at = functools.lru_cache(2)(self._evaluate)
+        gradient = function(fitted.coef)[1]
+        self.error = float(np.linalg.norm(self._root[:, : len(gradient)] @ gradient))
+
+    def _evaluate(self, move: bytes) -> tuple[tuple[float, Floats], tuple[float, Floats]]:
+        fitted, u = self._fitted, np.frombuffer(move)
+        coef = self._top.coef + u @ self._root
+        point = fitted.estimate.surface.problem.evaluate(coef, fitted.threads)
+        value, gradient = self._function(_for_population(fitted, coef))
+        own = value / self.error, self._root[:, : len(gradient)] @ gradient / self.error
+        if point.status:
+            return (LOST + float(u @ u), 2 * u), own
+        return (self._top.value - point.value, -self._root @ point.gradient), own
+
+    def fall(self, u: Floats) -> tuple[float, Floats]:
+        return self._at(u.tobytes())[0]
+
+    def function(self, u: Floats) -> tuple[float, Floats]:
+        return self._at(u.tobytes())[1]
+
+    def least(self, goal: Any, constraint: Any, kind: str, reached: list[Floats]) -> list[float]:
+        """The goal's minima at which the constraint is zero, from the top and from some points."""
+        from scipy.optimize import minimize
+
+        held = {"type": kind, "fun": lambda u: constraint(u)[0], "jac": lambda u: constraint(u)[1]}
+        options, found = {"maxiter": 300, "ftol": FEASIBLE / 1000}, []
+        for coef in [self._top.coef, *reached[:1], *reached[1:][-2:]]:
+            start = np.linalg.solve(self._root.T, coef - self._top.coef)
+            end = minimize(goal, start, jac=True, method="SLSQP", constraints=held, options=options)
+            if end.success and abs(constraint(end.x)[0]) < FEASIBLE:
+                found.append(float(end.fun))
+        return found
+
+
+def _for_population(fitted: Fitted, coef: Floats) -> Floats:
     """A point of a search, in the terms of `fitted.coef`."""
     return fitted.design.for_population(coef[: len(fitted.coef)])
 

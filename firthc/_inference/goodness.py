@@ -13,12 +13,12 @@ from firthc._inference.fitted import Fitted
 
 
 def aic(fitted: Fitted) -> float:
-    fitted.refuse_sampled("AIC", "test_nested() or validate() to compare models")
+    fitted.refuse_robust("AIC", "test_nested() or validate() to compare models")
     return 2 * (degrees_of_freedom(fitted) - fitted.loglik)
 
 
 def bic(fitted: Fitted) -> float:
-    fitted.refuse_sampled("BIC", "test_nested() or validate() to compare models")
+    fitted.refuse_robust("BIC", "test_nested() or validate() to compare models")
     return math.log(fitted.design.nobs) * degrees_of_freedom(fitted) - 2 * fitted.loglik
 
 

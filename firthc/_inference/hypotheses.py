@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -14,10 +14,10 @@ from firthc._base.packing import Stored
 from firthc._base.table import Table
 from firthc._base.typing import Floats, Integers
 from firthc._data.coding import containing_terms
-from firthc._inference.combinations import Inference, ratio_statistics, test_rows
-from firthc._inference.covariance import standard_errors
+from firthc._inference.combinations import ratio_statistics, test_rows
 from firthc._inference.fitted import Fitted
-from firthc._inference.pvalues import HypothesisTest, format_pvalue
+from firthc._inference.pvalues import HypothesisTest, columns_of, format_pvalue
+from firthc._inference.request import Inference
 
 _CONTRAST_HINT = "test() takes names or positions. For a vector of weights, use contrast()."
 
@@ -29,16 +29,17 @@ class TermTests(Stored, Displayed, dict[str, HypothesisTest]):
 
     def to_frame(self, backend: str | None = None) -> Any:
         """One row for each term, in a "pandas" or "polars" data frame."""
-        fields = ("statistic", "df", "pvalue", "log_pvalue", "kind")
-        columns = {name: [getattr(test, name) for test in self.values()] for name in fields}
-        return Table({"term": list(self)} | columns).to_frame(backend)
+        return Table({"term": list(self)} | columns_of(self.values())).to_frame(backend)
 
     def _layout(self) -> Layout:
-        cells = [
-            [term, f"{test.statistic:.2f}", str(test.df), format_pvalue(test.log_pvalue), test.kind]
-            for term, test in self.items()
-        ]
-        return Layout((), ["", "Chi-squared", "df", "p-value", "Test"], cells, self._notes)
+        uses_f, cells = any(test.df_denominator for test in self.values()), []
+        for term, test in self.items():
+            value, df = test.statistic, str(test.df)
+            if test.df_denominator:
+                value, df = value / test.df, f"{df}, {test.df_denominator:.4g}"
+            cells.append([term, f"{value:.2f}", df, format_pvalue(test.log_pvalue), test.kind])
+        header = ["", "F" if uses_f else "Chi-squared", "df", "p-value", "Test"]
+        return Layout((), header, cells, self._notes)
 
     def _state(self) -> dict[str, Any]:
         return {"tests": list(self.items()), "notes": list(self._notes)}
@@ -60,21 +61,15 @@ def zero_statistics(fitted: Fitted, positions: Integers | None = None) -> Floats
     return fitted.profiled("zero", positions, compute, lambda: (fitted.params / fitted.bse) ** 2)
 
 
-def coefficient_statistics(fitted: Fitted, kind: str, errors: Floats) -> Floats:
+def coefficient_statistics(fitted: Fitted, asked: Inference) -> Floats:
     """For every coefficient being zero."""
-    return zero_statistics(fitted) if kind == "profile" else (fitted.params / errors) ** 2
-
-
-def default_statistics(fitted: Fitted) -> Floats:
-    if fitted.kind(None) == "profile":
+    if asked.test_kind == "profile":
         return zero_statistics(fitted)
-    return (fitted.params / standard_errors(fitted)) ** 2
+    return (fitted.params / asked.errors) ** 2
 
 
 def test_coefficients(fitted: Fitted, params: Any, values: Any, asked: Inference) -> HypothesisTest:
-    positions = _read_positions(fitted, params)
-    if (fitted.places[positions] < 0).any():
-        raise ValueError(f"Aliased columns cannot be tested: {listing(fitted.aliased)}.")
+    positions = read_positions(fitted, params)
     targets = read_values(values, len(positions), "values")
     return joint_test(fitted, positions, asked, targets)
 
@@ -94,7 +89,7 @@ def read_values(values: Any, count: int, name: str) -> Floats:
     return targets + np.zeros(count)
 
 
-def _read_positions(fitted: Fitted, params: Any) -> Integers:
+def read_positions(fitted: Fitted, params: Any) -> Integers:
     """Numbers, one for each coefficient, may have been meant as a contrast's weights."""
     if isinstance(params, Mapping) and all(isinstance(x, Real) for x in params.values()):
         warn(f"The values of this dict are ignored. {_CONTRAST_HINT}", FirthcWarning)
@@ -111,6 +106,8 @@ def _read_positions(fitted: Fitted, params: Any) -> Integers:
         raise
     if is_vector and (min(listed) < 0 or max(listed) <= 1):
         warn(f"This tests all {len(listed)} coefficients jointly. {_CONTRAST_HINT}", FirthcWarning)
+    if (fitted.places[positions] < 0).any():
+        raise ValueError(f"Aliased columns cannot be tested: {listing(fitted.aliased)}.")
     return positions
 
 
@@ -123,10 +120,12 @@ def term_positions(fitted: Fitted) -> dict[str, list[int]]:
     }
 
 
-def test_terms(fitted: Fitted, asked: Inference) -> TermTests:
-    terms = {term: at for term, at in term_positions(fitted).items() if at}
-    tests = TermTests({term: joint_test(fitted, at, asked) for term, at in terms.items()})
-    tests._notes = asked.notes()[1:]
+def test_terms(
+    fitted: Fitted, test: Callable[[list[int]], HypothesisTest], notes: list[str]
+) -> TermTests:
+    """`test` is that of the coefficients at some positions."""
+    tests = TermTests({term: test(at) for term, at in term_positions(fitted).items() if at})
+    tests._notes = notes
     inside = containing_terms(fitted.design.labels.coding)
     if lower := [term for term in tests if inside[term]]:
         higher = dict.fromkeys(other for term in lower for other in inside[term])

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from firthc._base.errors import check_alpha
+from firthc._base.errors import FirthcWarning, check_alpha, warn
 from firthc._base.packing import Stored
 from firthc._base.typing import Floats, Integers
-from firthc._inference.combinations import profile_limits, ratio_statistics, wald_limits
-from firthc._inference.covariance import standard_errors
+from firthc._inference.combinations import profile_limits, ratio_statistics
 from firthc._inference.fitted import RESAMPLING_KINDS, Fitted
+from firthc._inference.request import Inference
 from firthc._inference.resampling import N_RESAMPLES, resample
 
 
@@ -34,10 +34,8 @@ class Profile(Stored):
 def coefficient_limits(
     fitted: Fitted,
     alpha: float,
-    kind: str | None,
+    asked: Inference,
     params: Any = None,
-    cov: str | None = None,
-    groups: Any = None,
     n_resamples: int = N_RESAMPLES,
     seed: int = 0,
 ) -> Floats:
@@ -45,16 +43,17 @@ def coefficient_limits(
         return profile_limits(fitted, fitted.contrasts(needed), alpha, fitted.describe(needed))
 
     def wald() -> Floats:
-        return wald_limits(fitted.params, standard_errors(fitted, cov, groups), alpha)
+        return asked.limits(fitted.params, asked.errors, alpha)
 
     check_alpha(alpha)
-    kind = fitted.kind(kind, cov, resampling=True)
-    if kind == "profile" and groups is None:
+    if asked.kind != "bootstrap" and (n_resamples, seed) != (N_RESAMPLES, 0):
+        warn(f'n_resamples= and seed= are for kind="bootstrap", not {asked.kind!r}.', FirthcWarning)
+    if asked.kind == "profile":
         positions = None if params is None else fitted.positions(params)
         return fitted.profiled(float(alpha), positions, compute, wald)
     positions = fitted.positions(params)
-    if kind in RESAMPLING_KINDS:
-        return resample(fitted, kind, n_resamples, seed).conf_int(alpha)[positions]
+    if asked.kind in RESAMPLING_KINDS:
+        return resample(fitted, asked, n_resamples, seed).conf_int(alpha)[positions]
     return wald()[positions]
 
 
@@ -65,7 +64,7 @@ def profile_curve(fitted: Fitted, param: str | int, values: Any) -> Profile:
     if not fitted.has_profile[position]:
         raise ValueError(f"{name!r} has no profile: it is aliased, or FLIC's refitted intercept.")
     if values is None:
-        lower, upper = coefficient_limits(fitted, 0.01, "profile", positions)[0]
+        lower, upper = coefficient_limits(fitted, 0.01, Inference(fitted, "profile"), positions)[0]
         values = np.r_[np.linspace(lower, centre, 31), np.linspace(centre, upper, 31)[1:]]
     elif not np.isfinite(values).all():
         raise ValueError("values must be finite.")

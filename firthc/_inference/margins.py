@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -11,13 +11,13 @@ from scipy.special import expit
 from firthc._base.errors import check_alpha, check_choice, listing
 from firthc._base.progress import progress_bar
 from firthc._base.typing import Floats
-from firthc._inference.combinations import Inference, ratio_statistics, wald_limits
+from firthc._inference.combinations import ratio_statistics
 from firthc._inference.contrasts import Estimates, resampled_limits
 from firthc._inference.fitted import RESAMPLING_KINDS, Fitted
 from firthc._inference.functions import Function, function_limit, function_statistic
-from firthc._inference.prediction import Targets, warn_inestimable
-from firthc._inference.pvalues import log_pvalues
-from firthc._inference.scenarios import Scenarios
+from firthc._inference.prediction import Targets, checked_probabilities, warn_inestimable
+from firthc._inference.request import Inference
+from firthc._inference.scenarios import Scenarios, value_text
 
 _TITLES = {None: "Adjusted risks", "difference": "Risk differences", "ratio": "Risk ratios"}
 
@@ -30,7 +30,7 @@ class _Risk:
         self.matrix, self.weights = targets.rows.compact()[used], weights[used]
         self.offset = np.broadcast_to(targets.offset, weights.shape)[used]
         self.is_estimable = targets.inestimable is None or not targets.inestimable[used].any()
-        self.estimate = float(self.weights @ targets.probability(fitted)[used])
+        self.estimate = float(self.weights @ checked_probabilities(fitted, targets)[used])
 
     def __call__(self, coef: Floats) -> tuple[float, float, Floats]:
         """The risk, one minus it, and its gradient."""
@@ -57,45 +57,54 @@ def _comparison(risk: _Risk, first: _Risk, compare: str) -> Function:
     return function
 
 
-def margins(
-    fitted: Fitted,
-    variable: str,
-    at: Any,
-    compare: str | None,
-    rows: tuple[Any, Any],
-    alpha: float,
-    asked: Inference,
-) -> Estimates:
-    """`rows` are those to average over, and their offset."""
+class Margins(NamedTuple):
+    """The arguments of `Result.margins` that say which."""
+
+    variable: str
+    at: Any
+    compare: str | None
+    over: Any
+    offset: Any
+    by: Any
+
+
+def margins(fitted: Fitted, wanted: Margins, alpha: float, asked: Inference) -> Estimates:
     check_alpha(alpha)
+    variable, compare = wanted.variable, wanted.compare
     if compare is not None:
         check_choice("compare", compare, ("difference", "ratio"))
-    scenarios = Scenarios(fitted.design, variable, *rows)
-    values = scenarios.values(at)
-    texts = [f"{value:.10g}" if isinstance(value, float) else str(value) for value in values]
-    names, first = [f"{variable} = {text}" for text in texts], None
+    scenarios = Scenarios(fitted.design, variable, wanted.over, wanted.offset)
+    values, subgroups = scenarios.values(wanted.at), scenarios.subgroups(wanted.by)
+    texts = list(map(value_text, values))
+    names = [f"{variable} = {text}" for text in texts]
     if compare:
         if len(values) < 2:
             raise ValueError(f"compare= needs at least two values of {variable!r}.")
         sign = "-" if compare == "difference" else "/"
         names = [f"{variable}: {text} {sign} {texts[0]}" for text in texts[1:]]
-        first = _Risk(fitted, *scenarios.rows(values.pop(0)))
+    names = [prefix + name for prefix in subgroups for name in names]
     numbers, unknown = np.full((len(names), 5), np.nan), []
-    with progress_bar(len(names), "margins", None) as bar:
-        for out, name, value in zip(numbers, names, values, strict=True):
-            risk = _Risk(fitted, *scenarios.rows(value))
-            if not (risk.is_estimable and (first or risk).is_estimable):
-                unknown.append(name)
-            elif fitted.converged and first and compare:
-                out[:] = _compared(fitted, risk, first, compare, alpha, asked, name)
-            elif fitted.converged:
-                _, error, limits = _on_its_scale(fitted, risk.logit, alpha, asked, name)
-                p, q, _ = risk(fitted.coef)
-                out[:4] = risk.estimate, p * q * error, *expit(limits)
-            bar.update()
+    lines = zip(numbers, names, strict=True)
+    hint = 'Profiling; kind="wald" is quick' if asked.kind == "profile" else None
+    with progress_bar(len(names), "margins", None, hint) as bar:
+        for inside in subgroups.values():
+            risks = (_Risk(fitted, *scenarios.rows(value, inside)) for value in values)
+            first = next(risks) if compare else None
+            for risk, (out, name) in zip(risks, lines, strict=False):
+                if not (risk.is_estimable and (first or risk).is_estimable):
+                    unknown.append(name)
+                elif fitted.converged and first and compare:
+                    out[:] = _compared(fitted, risk, first, compare, alpha, asked, name)
+                elif fitted.converged:
+                    _, error, limits = _on_its_scale(fitted, risk.logit, alpha, asked, name)
+                    p, q, _ = risk(fitted.coef)
+                    out[:4] = risk.estimate, p * q * error, *expit(limits)
+                bar.update()
     if unknown:
         warn_inestimable(fitted.design, listing(unknown))
-    return Estimates._of(names, numbers)._noting(*_notes(fitted, compare, rows[0], alpha, asked))
+    return Estimates._of(names, numbers)._noting(
+        *_notes(fitted, compare, wanted.over, alpha, asked)
+    )
 
 
 def _on_its_scale(
@@ -107,9 +116,9 @@ def _on_its_scale(
     if asked.kind == "profile":
         limits = np.array([function_limit(fitted, function, x, alpha, name) for x in (-1.0, 1.0)])
     elif asked.kind in RESAMPLING_KINDS:
-        limits = resampled_limits(fitted, asked.kind, lambda coef: function(coef)[:1], alpha)[0]
+        limits = resampled_limits(fitted, asked, lambda coef: function(coef)[:1], alpha)[0]
     else:
-        limits = wald_limits(np.array([value]), np.array([error]), alpha)[0]
+        limits = asked.limits(np.array([value]), np.array([error]), alpha)[0]
     return value, error, limits
 
 
@@ -130,7 +139,7 @@ def _compared(
         statistic = _equality_statistic(fitted, risk, first, name)
     else:
         statistic = (value / error) ** 2
-    pvalue = float(np.exp(log_pvalues(np.array(statistic))))
+    pvalue = float(np.exp(asked.log_pvalues(np.array(statistic))))
     if compare == "difference":
         return risk.estimate - first.estimate, error, *limits, pvalue
     with np.errstate(over="ignore", divide="ignore"):

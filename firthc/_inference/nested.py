@@ -9,12 +9,13 @@ import numpy as np
 from firthc._base.errors import listing
 from firthc._base.typing import Floats
 from firthc._data.containers import as_array
-from firthc._data.formula.coding import Formula
+from firthc._data.formula.reading import Formula
 from firthc._data.sample import Labels, Sample
 from firthc._data.tables import Frame
-from firthc._inference.combinations import Inference, test_rows
+from firthc._inference.combinations import test_rows
 from firthc._inference.fitted import Fitted
 from firthc._inference.pvalues import HypothesisTest
+from firthc._inference.request import Inference
 from firthc._likelihood.design import Design, build_design
 from firthc._likelihood.training import training_columns, unit_offset, unit_rows
 
@@ -100,7 +101,9 @@ def _formula_design(design: Design, text: str) -> Design:
     if formula.outcome_name != outcome:
         raise ValueError(f"The model's outcome is {outcome!r}, not {formula.outcome_name!r}.")
     try:
-        coding, matrix = formula.learn(formula.columns()[0], np.ones(len(units.y), bool), True)
+        coding = formula.coding(True)
+        coding.weights = units.weights
+        matrix = coding.learn()
     except ValueError as error:
         raise ValueError(
             f"A nested model can use only this one's variables, {listing(columns)}. {error}"

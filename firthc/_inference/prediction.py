@@ -16,9 +16,9 @@ from firthc._data.columns import refuse_missing
 from firthc._data.containers import common_index
 from firthc._data.sparsity import incomplete_rows
 from firthc._data.tables import Frame, read_per_row
-from firthc._inference.combinations import profile_limits, wald_limits
-from firthc._inference.covariance import covariance_factor
+from firthc._inference.combinations import in_batches, profile_limits
 from firthc._inference.fitted import Fitted
+from firthc._inference.request import Inference
 from firthc._likelihood.design import Design
 
 _REMEDY = 'Fill them in, or fit with missing="drop" to get NaN for such rows.'
@@ -51,7 +51,7 @@ class Targets:
             return cls(design.rows.replace(design.rows.y, None, None), offset, which)
 
         offset = new_offset(design, new, offset)
-        matrix, strict = labels.coding.encode(new), labels.used is None
+        matrix, strict = labels.coding.encode(new), labels.used is None or bool(labels.n_uncoded)
         if strict:
             refuse_missing(matrix_masks(matrix, labels.coding), _REMEDY)
         unknown = incomplete_rows(matrix)
@@ -127,6 +127,7 @@ def predict(fitted: Fitted, new: Any, kind: str, offset: Any) -> Floats:
 
 
 def checked_probabilities(fitted: Fitted, targets: Targets) -> Floats:
+    """Every risk that the caller gets has passed here."""
     p = targets.probability(fitted)
     if outside := int(np.count_nonzero((p < 0) | (p > 1))):
         warn(
@@ -150,22 +151,23 @@ def prediction_limits(
     fitted: Fitted, new: Any, alpha: float, kind: str | None, offset: Any
 ) -> Floats:
     check_alpha(alpha)
-    kind = fitted.kind(risk_kind(fitted, kind))
+    asked = Inference(fitted, risk_kind(fitted, kind))
     targets = Targets.read(fitted.design, new, offset).without_inestimable(fitted.design)
     root = fitted.estimate.root
-    if fitted.sampled:
-        root = np.asarray(np.linalg.qr(covariance_factor(fitted)[:, ::-1], mode="r"))[::-1, ::-1]
+    if asked.cov:
+        root = np.asarray(np.linalg.qr(asked.factor[:, ::-1], mode="r"))[::-1, ::-1]
     link, errors = targets.link(fitted), np.sqrt(targets.variance(root))
-    limits = wald_limits(link, errors, alpha)
-    if kind == "profile":
+    limits = asked.limits(link, errors, alpha)
+    if asked.kind == "profile":
         uncertain = np.flatnonzero(errors > 0)
         rows, row = np.unique(targets.matrix()[uncertain], axis=0, return_inverse=True)
-        found = profile_limits(
-            fitted,
-            rows,
-            alpha,
-            lambda at: [f"row {i}" for i in uncertain[np.isin(row.ravel(), at)]],
-        )
+        found = np.empty((len(rows), 2))
+
+        def named(at: Integers) -> list[str]:
+            return [f"row {i}" for i in uncertain[np.isin(row.ravel(), at + some.start)]]
+
+        for some in in_batches(len(rows), "rows"):
+            found[some] = profile_limits(fitted, rows[some], alpha, named)
         offsets = np.broadcast_to(targets.offset, link.shape)
         limits[uncertain] = found[row.ravel()] + offsets[uncertain, None]
     return expit(limits)

@@ -14,6 +14,7 @@ from firthc._base.progress import progress_bar
 from firthc._base.settings import Settings
 from firthc._base.threads import threaded_map
 from firthc._base.typing import Floats, Integers
+from firthc._data.clusters import Clusters
 from firthc._likelihood.design import Design
 from firthc._methods import Estimate, Method
 
@@ -38,8 +39,11 @@ class Cells:
     weight: Floats | None = None  # the sampling weight of one such observation
 
     @classmethod
-    def of(cls, design: Design) -> Cells:
+    def of(cls, design: Design, clusters: Clusters | None = None) -> Cells:
+        """By default, with the clusters of the design's own sample."""
         row, y, count = design.units.row, design.units.y, design.units.weights
+        if clusters := clusters or design.labels.clusters:
+            return WholeClusters(design, row, y, np.ones(len(clusters.stratum)), count, clusters)
         if count is None:
             count = np.ones(len(y))
         elif design.labels.sampled:
@@ -58,7 +62,7 @@ class Cells:
         kinds = kinds[counts > 0]
         return cls(design, kinds.real.astype(int), kinds.imag.copy(), counts[counts > 0])
 
-    def _rows(self, counts: Floats) -> Resample:
+    def resample(self, counts: Floats) -> Resample:
         n = self.design.rows.n
         if self.weight is not None:
             counts = counts * self.weight * (counts.sum() / (counts @ self.weight))
@@ -69,7 +73,7 @@ class Cells:
         """With one observation of that kind left out."""
         counts = self.count.copy()
         counts[cell] -= 1
-        return self._rows(counts)
+        return self.resample(counts)
 
     def leave_one_out(self) -> Iterator[Resample]:
         return map(self.without, range(len(self.count)))
@@ -77,7 +81,9 @@ class Cells:
     def bootstrap(self, n_resamples: int, seed: Any) -> Iterator[Resample]:
         rng, total = np.random.default_rng(seed), self.count.sum()
         shares = self.count / total
-        return (self._rows(1.0 * rng.multinomial(int(total), shares)) for _ in range(n_resamples))
+        return (
+            self.resample(1.0 * rng.multinomial(int(total), shares)) for _ in range(n_resamples)
+        )
 
     def quick_bootstrap(self, n_resamples: int, seed: Any) -> Iterator[Resample]:
         """As `bootstrap`, with other random numbers: where each row is one observation, it draws
@@ -90,6 +96,37 @@ class Cells:
         for first in range(0, n_resamples, batch):
             for drawn in rng.integers(rows.n, size=(min(batch, n_resamples - first), rows.n)):
                 yield rows.y, np.bincount(drawn, minlength=rows.n).astype(float)
+
+
+@dataclass(frozen=True)
+class WholeClusters(Cells):
+    """What is drawn or left out is a cluster, so `count` has an entry for each of those."""
+
+    clusters: Any = None
+
+    def resample(self, counts: Floats) -> Resample:
+        own = counts[self.clusters.cluster] * (1 if self.weight is None else self.weight)
+        if self.design.labels.sampled:
+            own *= counts[self.clusters.cluster] @ np.sign(own) / own.sum()
+        return Cells(self.design, self.row, self.y, own).resample(own)
+
+    def leave_one_out(self) -> Iterator[Resample]:
+        if len(self.clusters.sizes) > 1:
+            raise ValueError('The jackknife does not allow for strata. Use kind="bootstrap".')
+        return super().leave_one_out()
+
+    def bootstrap(self, n_resamples: int, seed: Any) -> Iterator[Resample]:
+        """A stratum has few clusters, so it draws one fewer and scales them up: Rao and Wu (1988)."""
+        rng, sizes = np.random.default_rng(seed), self.clusters.sizes
+        order, drawn = np.argsort(self.clusters.stratum, kind="stable"), sizes - (len(sizes) > 1)
+        first, size, scale = (
+            x.repeat(drawn) for x in (sizes.cumsum() - sizes, sizes, sizes / drawn)
+        )
+        for _ in range(n_resamples):
+            chosen = order[first + rng.integers(size)]
+            yield self.resample(1.0 * np.bincount(chosen, scale, len(order)))
+
+    quick_bootstrap = bootstrap
 
 
 def _whole(values: Floats) -> bool:

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firthc._base.errors import ResamplingWarning, check_alpha, check_choice, listing, warn
+from firthc._base.errors import ResamplingWarning, check_alpha, listing, warn
 from firthc._base.packing import Stored
 from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats
-from firthc._inference.combinations import wald_limits
-from firthc._inference.fitted import RESAMPLING_KINDS, Fitted, frozen
+from firthc._data.clusters import Clusters
+from firthc._inference.fitted import Fitted, frozen
+from firthc._inference.pvalues import wald_limits
 from firthc._inference.refits import Cells, Resample, refit, refit_each, report_failures, work_of
+from firthc._inference.request import Inference
 from firthc._likelihood.separation import infinite_coefficients
 
 N_RESAMPLES = 1000
@@ -32,6 +34,8 @@ class Resamples(Stored):
     counts : array
         How many resamples each row stands for. Leaving out either of two identical observations
         is one refit.
+    df : int or None
+        With clusters, which are resampled whole, the degrees of freedom of the jackknife's t.
     n_failed : int
         How many resamples could not be fitted. They take no part in `bse` and `conf_int`.
     """
@@ -40,6 +44,9 @@ class Resamples(Stored):
     params: Floats
     estimates: Floats
     counts: Floats
+    df: int | None = None
+
+    _version = 3
 
     @property
     def _failed(self) -> np.ndarray:
@@ -61,23 +68,23 @@ class Resamples(Stored):
         """Percentile limits for the bootstrap; estimate ± z × standard error for the jackknife."""
         check_alpha(alpha)
         if self.kind == "jackknife" or (~self._failed).sum() < 2:
-            return wald_limits(self.params, self.bse, alpha)
+            return wald_limits(self.params, self.bse, alpha, self.df)
         return np.quantile(self.estimates[~self._failed], [alpha / 2, 1 - alpha / 2], axis=0).T
 
 
 def resample(
-    fitted: Fitted, kind: str, n_resamples: int, seed: int, progress: bool | None = None
+    fitted: Fitted, asked: Inference, n_resamples: int, seed: int, progress: bool | None = None
 ) -> Resamples:
     """As `refit_resamples`, but keep the answer, and warn where it is not to be trusted."""
-    check_choice("kind", kind, RESAMPLING_KINDS)
-    key = (kind, positive_integer(n_resamples, "n_resamples"), seed)
+    kind, count = asked.kind, positive_integer(n_resamples, "n_resamples")
+    key = kind, count, seed, asked.clusters and asked.clusters.cluster.tobytes()
     if (found := fitted.known.get(key)) is None:
-        found = refit_resamples(fitted, *key, progress)
+        found = refit_resamples(fitted, kind, count, seed, progress, asked.clusters)
         if isinstance(seed, int):
             fitted.known[key] = found
     report_failures(found.n_failed, found.counts.sum(), kind, "the limits")
     if infinite := infinite_coefficients(fitted.design):
-        instead = "Wald" if fitted.sampled else 'kind="profile"'
+        instead = "Wald" if asked.cov else 'kind="profile"'
         warn(
             f"The data are separated by {listing(infinite)}, as by a zero cell, and so is every "
             f"resample. The {kind} cannot see that uncertainty, so its intervals are far too "
@@ -88,9 +95,14 @@ def resample(
 
 
 def refit_resamples(
-    fitted: Fitted, kind: str, n_resamples: int, seed: int, progress: bool | None = False
+    fitted: Fitted,
+    kind: str,
+    n_resamples: int,
+    seed: int,
+    progress: bool | None = False,
+    clusters: Clusters | None = None,
 ) -> Resamples:
-    design, cells = fitted.design, Cells.of(fitted.design)
+    design, cells = fitted.design, Cells.of(fitted.design, clusters)
 
     def params(resample: Resample, threads: int) -> Floats | float:
         own = design.reweighted(*resample)
@@ -106,4 +118,6 @@ def refit_resamples(
         each = refit_each(params, resamples, len(counts), work_of(design), fitted.threads, progress)
         for row, found in zip(estimates, each, strict=True):
             row[design.kept] = found
-    return Resamples(kind, fitted.params, frozen(estimates), frozen(counts))
+    return Resamples(
+        kind, fitted.params, frozen(estimates), frozen(counts), clusters.df if clusters else None
+    )

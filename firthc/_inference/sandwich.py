@@ -12,11 +12,10 @@ import numpy as np
 from scipy.special import expit
 
 from firthc._base.errors import FirthcWarning, listing, warn
-from firthc._base.typing import Floats, Integers
+from firthc._base.typing import Floats
 from firthc._core.bindings import Problem
-from firthc._data.columns import check_length, refuse_missing
-from firthc._data.containers import as_array, index_of, is_sparse
-from firthc._data.tables import read_column
+from firthc._data.clusters import Clusters
+from firthc._data.containers import as_array, is_sparse
 from firthc._inference.fitted import Fitted
 from firthc._likelihood.design import Design
 
@@ -24,12 +23,12 @@ from firthc._likelihood.design import Design
 SPARSE_CELL = 4
 
 
-def sandwich_factor(fitted: Fitted, groups: Any) -> Floats:
+def sandwich_factor(fitted: Fitted, clusters: Clusters | None) -> Floats:
     """F, with F' F the covariance of the working coefficients."""
     design, estimate = fitted.design, fitted.estimate
     matrix, k, size = design.rows.compact(), len(estimate.coef), len(estimate.root)
     link = design.rows.link(estimate.coef, fitted.threads)
-    scores = _root(_scores(design, matrix, expit(link), groups))
+    scores = _root(_scores(design, matrix, expit(link), clusters))
     pseudo = _pseudo_scores(fitted, matrix, link)
     if not pseudo and design.source is None:
         _question_sparse_cells(fitted, link)
@@ -56,13 +55,13 @@ def _root_of_gram(gram: Floats) -> Floats:
     return np.sqrt(values.clip(0))[:, None] * vectors.T * scale
 
 
-def _scores(design: Design, matrix: Any, p: Floats, groups: Any) -> Any:
+def _scores(design: Design, matrix: Any, p: Floats, clusters: Clusters | None) -> Any:
     """Rows whose cross-product is the data's share of M."""
     units, sampled = design.units, design.labels.sampled
     residual = units.y - design.per_unit(p)
     weights = np.ones(len(residual)) if units.weights is None else units.weights
     total = weights.sum()  # with sampling weights, that is the number of rows
-    if groups is None:
+    if clusters is None:
         if sampled:  # in a resample, the weights also count a row's copies
             own: Any = weights if design.source is None else design.source.units.weights
             squares = weights * own * residual**2 * total / max(total - 1, 1)
@@ -73,12 +72,17 @@ def _scores(design: Design, matrix: Any, p: Floats, groups: Any) -> Any:
 
     from scipy.sparse import csr_array
 
-    cluster, k = _read_groups(design, groups), matrix.shape[1]
-    clusters = len(np.unique(cluster[weights > 0]))
-    if clusters < 2 or total <= k:
-        raise ValueError("Clustering needs two groups or more, and more rows than coefficients.")
-    correction = clusters / (clusters - 1) * (1 if sampled else (total - 1) / (total - k))
-    return np.sqrt(correction) * (csr_array((weights * residual, (cluster, units.row))) @ matrix)
+    if total <= (k := matrix.shape[1]):
+        raise ValueError("Clustering needs more rows than coefficients.")
+    stratum, sizes, at = clusters.stratum, clusters.sizes, clusters.cluster >= 0
+    members = (weights * residual)[at], (clusters.cluster[at], units.row[at])
+    scores = csr_array(members, (len(stratum), matrix.shape[0])) @ matrix
+    if len(sizes) > 1:  # the differences between strata are not due to sampling
+        scores, means = as_array(scores, "scores"), np.zeros((len(sizes), k))
+        np.add.at(means, stratum, scores / sizes[stratum, None])
+        scores = scores - means[stratum]
+    correction = sizes / (sizes - 1) * (1 if sampled else (total - 1) / (total - k))
+    return _scaled(scores, correction[stratum])
 
 
 def _pseudo_scores(fitted: Fitted, matrix: Any, link: Floats) -> list[Floats]:
@@ -133,20 +137,3 @@ def _question_sparse_cells(fitted: Fitted, link: Floats) -> None:
             'method="firth" allow for it.',
             FirthcWarning,
         )
-
-
-def _read_groups(design: Design, groups: Any) -> Integers:
-    """A cluster number for each row used. The groups may be given for the dropped rows too."""
-    if isinstance(groups, str):
-        raise ValueError(f"groups= needs a value for each row, such as data[{groups!r}].")
-    column, used = read_column(groups, "groups"), design.labels.used
-    index, fitted_index = index_of(groups), design.labels.index
-    if used is not None and len(column.values) == len(used):
-        column = column.take(used)
-    elif used is not None and fitted_index is not None:
-        fitted_index = fitted_index[used]
-    check_length("groups", len(column.values), len(design.units.row))
-    if index is not None and fitted_index is not None and not index.equals(fitted_index):
-        raise ValueError("The index of groups differs from that of the data. Align them.")
-    refuse_missing([("groups", column.missing)], "Every row needs a group.")
-    return column.as_factor().values

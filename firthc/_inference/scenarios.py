@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -9,11 +10,14 @@ import numpy as np
 
 from firthc._base.errors import FirthcWarning, listing, plural, warn
 from firthc._base.packing import plain
-from firthc._base.typing import Floats
+from firthc._base.typing import Floats, Mask
 from firthc._data.coding import ArrayCoding, as_frame
 from firthc._data.columns import Column
+from firthc._data.containers import common_index, name_of
+from firthc._data.tables import read_per_row
 from firthc._data.variables import split_into_variables
 from firthc._inference.prediction import Targets, new_offset
+from firthc._inference.request import read_unit_values
 from firthc._likelihood.design import Design
 from firthc._likelihood.training import training_columns, unit_offset
 
@@ -28,6 +32,8 @@ class Scenarios:
             raise ValueError(
                 f"The model has no variable {variable!r}; it has {listing(coding.variables)}."
             )
+        self._sets_offset = offset is None and variable == design.labels.offset_column
+        self._over, self._frame = over, over is not None and as_frame(over, coding.variables)
         if over is None:
             self.columns = training_columns(design)
             self.offset = unit_offset(design) if offset is None else offset
@@ -35,19 +41,68 @@ class Scenarios:
             self.weights = np.add(*design.population_counts(design.units.y, design.units.weights))
         else:
             self.columns, rows = self._other_rows(over)
-            self.offset, self.weights = new_offset(design, over, offset), np.ones(rows)
+            if not rows:
+                raise ValueError("over= has no rows to average over.")
+            self.offset = 0 if self._sets_offset else new_offset(design, over, offset)
+            self.weights = self._other_weights(rows)
             self.own = self._own_column()
 
     def _other_rows(self, over: Any) -> tuple[dict[str, Column], int]:
         coding = self.design.labels.coding
-        if (frame := as_frame(over, coding.variables)) is None or not (
-            coding.levels or set(frame.names) & set(coding.variables)
-        ):
+        frame = self._frame
+        if not (frame and (coding.levels or set(frame.names) & set(coding.variables))):
             matrix = coding.encode(over)
             return split_into_variables(matrix, coding), matrix.shape[0]
         names = [name for name in coding.variables if name != self.variable or name in frame]
         columns = frame.columns(names)
         return dict(zip(names, columns, strict=True)), len(columns[0]) if names else frame.n_rows
+
+    def _other_weights(self, rows: int) -> Floats:
+        """From the columns that the fit named. Rows that come without those count once each."""
+        weights = np.ones(rows)
+        for name in self.design.labels.weight_columns:
+            if self._frame and name in self._frame:
+                weights *= self._frame.column(name).numbers()
+        if not ((weights >= 0).all() and weights.any()):
+            raise ValueError("The weights in over= must be known, not negative, and not all zero.")
+        return weights
+
+    def subgroups(self, by: Any) -> dict[str, Mask | bool]:
+        """The rows of each level of `by`, under the words that its margins' names begin with."""
+        if by is None:
+            return {"": True}
+        if not isinstance(by, str):
+            name = name_of(by, "by")
+            if self._over is None:
+                column = read_unit_values(self.design, by, "by")
+            else:
+                common_index({"over": self._over, "by": by})
+                column = read_per_row(by, "by", len(self.weights))
+        elif (name := by) in self.columns:
+            column = self.columns[by]
+        elif self._frame and by in self._frame:
+            column = self._frame.column(by)
+        else:
+            raise ValueError(
+                f"A result keeps only the model's variables, and {by!r} is not one. Give its values, "
+                f"as by=data[{by!r}]."
+            )
+        if column.values.dtype.kind == "f" and not column.is_factor:
+            column = replace(column, values=_rounded(column))
+        factor = column.as_factor()
+        levels = factor.take(self.weights > 0).levels()
+        if len(levels) > MAX_LEVELS and not (column.is_factor or self._is_factor(levels)):
+            raise ValueError(
+                f"by= needs a factor, but {name!r} has {len(levels):,} distinct values."
+            )
+        if gaps := int(column.missing.sum()):
+            warn(f"The margins leave out {plural(gaps, 'row')} with no {name!r}.", FirthcWarning)
+        codes = factor.restricted(levels).values
+        return {f"{name} = {value_text(x)}, ": codes == j for j, x in enumerate(levels)}
+
+    def _is_factor(self, levels: list[Any]) -> bool:
+        """Whether C() has made one of those numbers."""
+        return levels in self.design.labels.coding.levels.values()
 
     def _own_column(self) -> Column:
         try:
@@ -61,11 +116,9 @@ class Scenarios:
         """Those that the caller gave, checked; or else the variable's levels."""
         own, name = self.own, self.variable
         if at is None:
-            levels = own.levels() if own.values.dtype.kind != "f" else _distinct(own)
-            declared = self.design.labels.coding.levels
-            if len(levels) > MAX_LEVELS and not (
-                own.is_factor or any(levels == found for found in declared.values())
-            ):
+            is_real = own.values.dtype.kind == "f"
+            levels = (replace(own, values=_rounded(own)) if is_real else own).levels()
+            if len(levels) > MAX_LEVELS and not (own.is_factor or self._is_factor(levels)):
                 raise ValueError(
                     f"{name!r} has {len(levels):,} distinct values. Choose some with at=, such as "
                     f"at=[{levels[len(levels) // 4]:.3g}, {levels[3 * len(levels) // 4]:.3g}]."
@@ -85,8 +138,8 @@ class Scenarios:
             raise ValueError("at= is empty.")
         return values
 
-    def rows(self, value: Any) -> tuple[Targets, Floats]:
-        """The rows with the variable at that value, and weights for them that sum to one."""
+    def rows(self, value: Any, inside: Mask | bool) -> tuple[Targets, Floats]:
+        """The rows with the variable at that value, and weights that sum to one for those `inside`."""
         own, count = self.own, len(self.weights)
         if own.labels is not None:
             values = np.full(count, own.labels.index(value))
@@ -99,10 +152,10 @@ class Scenarios:
         new: Any = self.columns | {own.name: column}
         if isinstance(coding := self.design.labels.coding, ArrayCoding):  # which is quicker so
             new = np.array([new[name].numbers() for name in coding.variables], float).T
-        targets = Targets.read(self.design, new, self.offset)
-        weights = self.weights
-        if (gaps := targets.unknown | np.isnan(targets.offset)).any():
-            if gaps.all():
+        targets = Targets.read(self.design, new, value if self._sets_offset else self.offset)
+        weights = self.weights * inside
+        if (gaps := (targets.unknown | np.isnan(targets.offset)) & (weights > 0)).any():
+            if gaps.sum() == np.count_nonzero(weights):
                 raise ValueError(f"With {own.name} = {value!r}, no row has a prediction.")
             warn(
                 f"The mean leaves out {plural(gaps.sum(), 'row')} with missing values.",
@@ -112,9 +165,11 @@ class Scenarios:
         return targets, weights / weights.sum()
 
 
-def _distinct(column: Column) -> list[float]:
+def _rounded(column: Column) -> Floats:
     """A column that was rebuilt from the working ones has errors of rounding."""
-    values = np.sort(column.values[~column.missing])
-    size = max(abs(values[0]), abs(values[-1])) or 1
-    firsts = values[np.r_[True, np.diff(values) > 1e-11 * size]]
-    return (firsts.round(10 - int(np.log10(size))) + 0.0).tolist()
+    size = abs(column.values[~column.missing]).max(initial=0) or 1
+    return column.values.astype(float).round(10 - int(np.log10(size))) + 0.0
+
+
+def value_text(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from firthc._base.errors import SeparationError, plural
 from firthc._base.packing import Stored
 from firthc._base.settings import Settings
-from firthc._base.threads import available_threads
+from firthc._base.threads import available_threads, interruptibly
 from firthc._base.typing import Floats, Mask
 from firthc._core.bindings import Problem
 from firthc._data.sample import per_row_options, read_sample
@@ -30,6 +31,8 @@ STRICT_MARGIN = 1e-7
 # The programmes have few variables and many constraints, so they start with this many and add
 # the ones that a solution breaks.
 ROWS_AT_A_TIME = 500
+# HiGHS does not look for Ctrl-C, and can take a tenth of a second with this many entries.
+LONG_PROGRAMME = 20_000
 _SOLVED, _INFEASIBLE = 0, 2
 _ATTEMPTS = [
     ("highs", False, FEASIBILITY / 10),
@@ -216,7 +219,8 @@ def _solve(cost: Floats, matrix: Floats, ceilings: Floats, extra: dict[str, Any]
 
     for method, presolve, tolerance in _ATTEMPTS:
         options = {"primal_feasibility_tolerance": tolerance, "presolve": presolve}
-        solution = linprog(cost, matrix, ceilings, method=method, options=options, **extra)
+        solve = partial(linprog, cost, matrix, ceilings, method=method, options=options, **extra)
+        solution = interruptibly(solve) if matrix.size > LONG_PROGRAMME else solve()
         if solution.status in (_SOLVED, _INFEASIBLE):
             return solution.x if solution.status == _SOLVED else None
     raise RuntimeError(f"The linear programme for separation failed: {solution.message}")

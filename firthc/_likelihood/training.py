@@ -27,8 +27,7 @@ def training_columns(design: Design) -> dict[str, Column]:
     """Each variable of the model. Those of a formula are exact, and others so to rounding."""
     labels = design.labels
     if isinstance(labels.coding, FormulaCoding):
-        rows = slice(None) if labels.complete is None else labels.complete
-        return {column.name: column.take(rows) for column in labels.coding.columns}
+        return {column.name: labels.coding.kept_rows(column) for column in labels.coding.columns}
     columns = split_into_variables(_training_matrix(design), labels.coding)
     if lost := [name for name in labels.coding.variables if name not in columns]:
         raise ValueError(

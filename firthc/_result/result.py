@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from firthc._base.errors import plural
+from firthc._base.errors import check_choice, plural
 from firthc._base.packing import Stored
 from firthc._base.status import Status
 from firthc._base.table import Table
 from firthc._base.typing import Floats
 from firthc._core.bindings import TRACE_COLUMNS, upper_tails
-from firthc._inference import covariance, hypotheses, limits, prediction, resampling
-from firthc._inference.combinations import Inference
-from firthc._inference.fitted import Fitted, frozen
+from firthc._inference import hypotheses, limits, prediction, resampling
+from firthc._inference.fitted import RESAMPLING_KINDS, Fitted, frozen
 from firthc._inference.hypotheses import TermTests
 from firthc._inference.limits import Profile
-from firthc._inference.pvalues import HypothesisTest, log_pvalues
+from firthc._inference.pvalues import HypothesisTest
+from firthc._inference.request import Inference, default_inference
 from firthc._inference.resampling import N_RESAMPLES, Resamples
 from firthc._likelihood.design import Design
 from firthc._methods import Estimate, Method
@@ -37,7 +37,8 @@ class Result(Stored):
 
     Where a method takes `kind`, None means the fitting method's default: "profile" for profile
     limits and likelihood-ratio tests, or "wald". Passing `cov` (and `groups`), as for
-    `cov_params`, asks for Wald inference with that covariance.
+    `cov_params`, asks for Wald inference with that covariance. A fit with sampling weights,
+    clusters or strata has only that, from the sandwich.
     """
 
     _fitted: Fitted
@@ -92,7 +93,8 @@ class Result(Stored):
     @property
     def bse(self) -> Floats:
         """Standard errors from `cov_params()`."""
-        return covariance.standard_errors(self._fitted)
+        fitted = self._fitted
+        return frozen(default_inference(fitted).errors) if fitted.is_robust else fitted.bse
 
     @property
     def aliased(self) -> list[str]:
@@ -194,19 +196,24 @@ class Result(Stored):
         "fisher" inverts the information at the estimate, with any prior's precision. "augmented"
         gives the rows weights w + 2 tau h, as logistf does; without Firth's penalty it is the same
         as "fisher". "sandwich" is robust, and clustered if `groups` has a label for each row. With
-        sampling weights only that is valid, and it takes the place of "fisher".
+        sampling weights, or the fit's own clusters, only that is valid, and it replaces "fisher".
         """
-        return covariance.covariance(self._fitted, None if kind == "fisher" else kind, groups)
+        return Inference(
+            self._fitted, "wald", None if kind == "fisher" else kind, groups
+        ).covariance()
 
     @property
     def log_pvalues(self) -> Floats:
         """The natural logarithms of `pvalues`, finite even where those are below 1e-308."""
-        return frozen(log_pvalues(hypotheses.default_statistics(self._fitted)))
+        asked = default_inference(self._fitted)
+        return frozen(asked.log_pvalues(hypotheses.coefficient_statistics(self._fitted, asked)))
 
     @property
     def pvalues(self) -> Floats:
         """For each coefficient being zero, by the method's default kind of test."""
-        return upper_tails(hypotheses.default_statistics(self._fitted))
+        if self._fitted.kind(None) == "profile":
+            return upper_tails(hypotheses.zero_statistics(self._fitted))
+        return frozen(np.exp(self.log_pvalues))
 
     def test(
         self,
@@ -225,7 +232,9 @@ class Result(Stored):
         self, *, kind: str | None = None, cov: str | None = None, groups: Any = None
     ) -> TermTests:
         """For each term of the formula, or column of X, test that all its coefficients are zero."""
-        return hypotheses.test_terms(self._fitted, Inference(self._fitted, kind, cov, groups))
+        fitted, asked = self._fitted, Inference(self._fitted, kind, cov, groups)
+        test = partial(hypotheses.joint_test, fitted, asked=asked)
+        return hypotheses.test_terms(fitted, test, asked.notes()[1:])
 
     def test_nested(
         self,
@@ -251,6 +260,7 @@ class Result(Stored):
         weights: Any,
         value: Any = 0,
         *,
+        scale: str = "log_odds",
         alpha: float = 0.05,
         kind: str | None = None,
         cov: str | None = None,
@@ -259,18 +269,23 @@ class Result(Stored):
         """Linear combinations of the coefficients, each tested against `value`.
 
         `weights` is a dict by name, or a vector with the intercept first, or a list of either.
-        The table's `joint` is the test of them all together.
+        The table's `joint` is the test of them all together. With `scale="odds_ratio"`, the
+        estimates, their limits and `value` are odds ratios, and the default `value` stands for 1.
         """
         from firthc._inference import contrasts
 
         asked = Inference(self._fitted, kind, cov, groups, resampling=True)
-        return contrasts.contrast(self._fitted, weights, value, alpha, asked)
+        wanted = contrasts.Contrasts.read(
+            self._fitted, weights, contrasts.check_scale(scale, value)
+        )
+        return contrasts.estimate_contrasts(self._fitted, wanted, scale, alpha, asked)
 
     def pairwise(
         self,
         factor: str,
         adjust: str | None = None,
         *,
+        scale: str = "log_odds",
         alpha: float = 0.05,
         kind: str | None = None,
         cov: str | None = None,
@@ -278,12 +293,15 @@ class Result(Stored):
     ) -> Estimates:
         """The log odds ratio of each later level of a factor against each earlier one.
 
-        `adjust` is "holm" or "bonferroni", and applies to the p-values alone.
+        `adjust` is "holm" or "bonferroni", and applies to the p-values alone. `scale` is as in
+        `contrast`.
         """
         from firthc._inference import contrasts
 
         asked = Inference(self._fitted, kind, cov, groups, resampling=True)
-        return contrasts.pairwise(self._fitted, factor, adjust, alpha, asked)
+        contrasts.check_scale(scale)
+        wanted = contrasts.Contrasts.of_levels(self._fitted, factor, adjust)
+        return contrasts.estimate_contrasts(self._fitted, wanted, scale, alpha, asked)
 
     def margins(
         self,
@@ -292,6 +310,7 @@ class Result(Stored):
         compare: str | None = None,
         over: Any = None,
         *,
+        by: Any = None,
         offset: Any = None,
         alpha: float = 0.05,
         kind: str | None = None,
@@ -301,14 +320,17 @@ class Result(Stored):
         """Adjusted risks: the mean prediction with a variable set to each level, or value in `at`.
 
         `compare="difference"` or `"ratio"` sets each against the first. The mean is over the fitted
-        rows, or over the rows `over`, which may need an `offset` as in `predict`. Firth's method
-        overstates small risks, and FLAC does not.
+        rows, or over the rows `over`, which may need an `offset` as in `predict`, and are weighted
+        if they have the columns of weights that the fit named. `by` gives the margins within each
+        level of a variable of the model, or of values for each row. Firth's method overstates
+        small risks, and FLAC does not.
         """
         from firthc._inference import margins
 
         kind = prediction.risk_kind(self._fitted, kind)
         asked = Inference(self._fitted, kind, cov, groups, resampling=True)
-        return margins.margins(self._fitted, variable, at, compare, (over, offset), alpha, asked)
+        wanted = margins.Margins(variable, at, compare, over, offset, by)
+        return margins.margins(self._fitted, wanted, alpha, asked)
 
     # Intervals
 
@@ -328,9 +350,8 @@ class Result(Stored):
         `kind` is "profile", "wald", or "bootstrap" or "jackknife" as in `resample`. FLIC's
         intercept has no profile, so "profile" gives it the Wald interval.
         """
-        return limits.coefficient_limits(
-            self._fitted, alpha, kind, params, cov, groups, n_resamples, seed
-        )
+        asked = Inference(self._fitted, kind, cov, groups, resampling=True)
+        return limits.coefficient_limits(self._fitted, alpha, asked, params, n_resamples, seed)
 
     def profile(self, param: str | int, values: Any = None) -> Profile:
         """The profile likelihood at `values`; by default at 61 points across the 99% interval."""
@@ -343,9 +364,15 @@ class Result(Stored):
         n_resamples: int = N_RESAMPLES,
         seed: int = 0,
         progress: bool | None = None,
+        groups: Any = None,
     ) -> Resamples:
-        """Refit to "bootstrap" resamples of the observations, or leave each out ("jackknife")."""
-        return resampling.resample(self._fitted, kind, n_resamples, seed, progress)
+        """Refit to "bootstrap" resamples of the observations, or leave each out ("jackknife").
+
+        Clusters, from `groups` or from the fit, are drawn or left out whole.
+        """
+        check_choice("kind", kind, RESAMPLING_KINDS)
+        asked = Inference(self._fitted, kind, None, groups, resampling=True)
+        return resampling.resample(self._fitted, asked, n_resamples, seed, progress)
 
     # Predictions
 
@@ -423,7 +450,8 @@ class Result(Stored):
         backend: str | None = None,
     ) -> Any:
         """One row for each coefficient, in a "pandas" (the default) or "polars" data frame."""
-        return coefficient_table(self._fitted, alpha, kind, cov, groups).to_frame(backend)
+        asked = Inference(self._fitted, kind, cov, groups, resampling=True)
+        return coefficient_table(self._fitted, alpha, asked).to_frame(backend)
 
     def summary(
         self,
@@ -434,4 +462,5 @@ class Result(Stored):
         groups: Any = None,
     ) -> Summary:
         """A table of odds ratios with intervals and p-values, to print or show in a notebook."""
-        return summarise(self._fitted, alpha, kind, cov, groups)
+        asked = Inference(self._fitted, kind, cov, groups, resampling=True)
+        return summarise(self._fitted, alpha, asked)

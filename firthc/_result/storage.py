@@ -1,7 +1,8 @@
 """What a result stores, before it is packed. firthc/_base/packing.py says how to change that.
 
-Format 2 lacks the trace, and whether two maxima tie. Format 1 also differs in holding NumPy
-arrays, a formula's ModelSpec, and every known maximum in a list.
+Format 2 lacks the trace, the clusters and whether two maxima tie. It holds a formula's columns only
+in the rows that had no gap, and evaluated them by other rules. Format 1 also differs in holding
+NumPy arrays, a formula's ModelSpec, and every known maximum in a list.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from firthc import _methods
 from firthc._base.settings import Settings
 from firthc._base.threads import available_threads
 from firthc._core.bindings import Problem, Rows
+from firthc._data.clusters import Clusters
 from firthc._data.coding import ArrayCoding, Coding, FrameCoding
 from firthc._data.columns import Column
 from firthc._data.containers import is_sparse
@@ -70,7 +72,12 @@ def _coding_state(coding: Coding) -> tuple[str, State]:
     name = next(name for name, kind in _CODINGS.items() if type(coding) is kind)
     state = _fields(coding, "_learnt")
     if isinstance(coding, FormulaCoding):
-        columns = [_fields(column.without_unused_labels()) for column in coding.columns]
+        # An expression may count a categorical's levels. Otherwise the unused ones stay private.
+        counted = {name for x in coding.expressions if x.tree is not None for name in x.columns}
+        columns = [
+            _fields(x if x.declared and x.name in counted else x.without_unused_labels())
+            for x in coding.columns
+        ]
         state |= {"columns": columns, "context": coding.context.state()}
     return name, state
 
@@ -83,15 +90,22 @@ def _coding(version: int, name: str, state: State) -> Coding:
     state["formula"] = [tuple(Factor(*each) for each in term) for term in state["formula"]]
     state["columns"] = [Column(**each) for each in state["columns"]]
     state["context"] = Context({}, state["context"])
+    state.setdefault("is_strict", False)
     return FormulaCoding(**state)
 
 
 def labels_state(labels: Labels) -> State:
-    return {"coding": _coding_state(labels.coding), "labels": _fields(labels, "coding", "index")}
+    clusters = {"clusters": labels.clusters and _fields(labels.clusters)}
+    own = _fields(labels, "coding", "index") | clusters
+    return {"coding": _coding_state(labels.coding), "labels": own}
 
 
 def restored_labels(state: State) -> Labels:
-    return Labels(_coding(state["version"], *state["coding"]), **state["labels"])
+    coding, own = _coding(state["version"], *state["coding"]), dict(state["labels"])
+    if (complete := own.pop("complete", None)) is not None and isinstance(coding, FormulaCoding):
+        coding.kept = complete
+    clusters = own.pop("clusters", None)
+    return Labels(coding, clusters=clusters and Clusters(**clusters), **own)
 
 
 def stored_state(fitted: Fitted) -> State:

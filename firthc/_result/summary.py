@@ -15,12 +15,11 @@ from firthc._base.status import reason
 from firthc._base.table import Table
 from firthc._base.typing import Floats
 from firthc._data.coding import reference_levels
-from firthc._inference.combinations import Inference
-from firthc._inference.covariance import standard_errors
 from firthc._inference.fitted import Fitted
 from firthc._inference.hypotheses import coefficient_statistics, joint_test
 from firthc._inference.limits import coefficient_limits
-from firthc._inference.pvalues import format_pvalue, log_pvalues
+from firthc._inference.pvalues import format_pvalue
+from firthc._inference.request import Inference
 from firthc._likelihood.design import Design
 from firthc._likelihood.separation import infinite_coefficients
 
@@ -81,31 +80,42 @@ def tidy(
     })  # fmt: skip
 
 
-def coefficient_table(
-    fitted: Fitted, alpha: float, kind: str | None, cov: str | None = None, groups: Any = None
-) -> Table:
-    asked = Inference(fitted, kind, cov, groups, resampling=True)
-    errors = standard_errors(fitted, cov, groups)
-    limits = coefficient_limits(fitted, alpha, kind, None, cov, groups)
-    statistics = coefficient_statistics(fitted, asked.test_kind, errors)
-    return tidy(fitted.names, fitted.params, errors, limits, statistics, log_pvalues(statistics))
+def coefficient_table(fitted: Fitted, alpha: float, asked: Inference | None = None) -> Table:
+    asked = asked or Inference(fitted)
+    limits, statistics = (
+        coefficient_limits(fitted, alpha, asked),
+        coefficient_statistics(fitted, asked),
+    )
+    log_p = asked.log_pvalues(statistics)
+    return tidy(fitted.names, fitted.params, asked.errors, limits, statistics, log_p)
+
+
+def count_events(design: Design) -> str:
+    """Sampling weights are rescaled, so their sum would be a count of nothing."""
+    units = design.units
+    events = units.y @ np.sign(units.weights) if design.labels.sampled else design.totals()[1]  # type: ignore[arg-type]
+    return f"{events:,.10g}"
+
+
+def describe_rows(design: Design) -> str:
+    counts = f"Rows: {design.n_units:,}"
+    if design.labels.sampled:
+        counts += ", with sampling weights"
+    elif design.units.weights is not None:
+        counts += f", weighted to {plural(design.totals()[0], 'observation')}"
+    if design.n_dropped:
+        cause = "having no weight" if design.labels.n_uncoded else "missing values"
+        counts += f" ({design.n_dropped:,} more dropped for {cause})"
+    return counts
 
 
 def describe_sample(design: Design) -> list[str]:
     (total, events), labels = design.totals(), design.labels
-    counts = f"Rows: {design.n_units:,}"
-    if labels.sampled:
-        counts += ", with sampling weights"
-    elif design.units.weights is not None:
-        counts += f", weighted to {plural(total, 'observation')}"
-    if design.n_dropped:
-        counts += f" ({design.n_dropped:,} more dropped for missing values)"
-    rate = f"{100 * events / total:.3g}%"
-    if labels.sampled:
-        seen = f"{design.units.y.sum():,.10g} ({rate} when weighted)"
-    else:
-        seen = f"{events:,.10g} ({rate})"
-    return [f"Outcome: {labels.outcome} (event: {labels.event})", f"{counts}. Events: {seen}."]
+    rate = f"{100 * events / total:.3g}%{' when weighted' * labels.sampled}"
+    return [
+        f"Outcome: {labels.outcome} (event: {labels.event})",
+        f"{describe_rows(design)}. Events: {count_events(design)} ({rate}).",
+    ]
 
 
 def lay_out(table: Table, alpha: float, above: list[str], below: list[str]) -> Summary:
@@ -121,11 +131,8 @@ def lay_out(table: Table, alpha: float, above: list[str], below: list[str]) -> S
     return Summary(above, header, cells, below, table)
 
 
-def summarise(
-    fitted: Fitted, alpha: float, kind: str | None, cov: str | None, groups: Any
-) -> Summary:
-    table = coefficient_table(fitted, alpha, kind, cov, groups)
-    asked = Inference(fitted, kind, cov, groups, resampling=True)
+def summarise(fitted: Fitted, alpha: float, asked: Inference) -> Summary:
+    table = coefficient_table(fitted, alpha, asked)
     above = [fitted.method._title(), *describe_sample(fitted.design)]
     below = reference_notes(fitted.design) + _inference_notes(fitted, asked) + _fit_notes(fitted)
     return lay_out(table, alpha, above, below)
@@ -146,7 +153,8 @@ def _inference_notes(fitted: Fitted, asked: Inference) -> list[str]:
         notes.append(f"The intercept is corrected to a prevalence of {design.labels.prevalence:g}.")
     if design.intercept:
         notes.append("The intercept's odds ratio is the odds when every column is zero.")
-    if slopes := design.kept[design.intercept :]:
+    names, constant = fitted.names, design.labels.constant_term
+    if slopes := [j for j in design.kept[design.intercept :] if names[j] != constant]:
         notes.append(f"Overall test: {joint_test(fitted, slopes, asked)}.")
     return notes
 

@@ -40,7 +40,7 @@ def count_workers(executor: Any) -> int:
     if distributed and isinstance(executor, distributed.Client):
         return max(1, sum(executor.nthreads().values()))
     if isinstance(executor, Executor):
-        return getattr(executor, "_max_workers", None) or available_threads()
+        return os.cpu_count() or 1  # it has no public way to tell
     raise ValueError(
         f"executor must be a distributed.Client or a concurrent.futures.Executor, not {executor!r}."
     )
@@ -59,7 +59,10 @@ def run_tasks(
     try:
         while True:
             room = TASKS_AHEAD * count_workers(executor)
-            while len(pending) < room and (task := next(tasks, None)) is not None:
+            # An executor whose workers are on other machines shows that by starting every task.
+            while (len(pending) < room or _is_running(pending[-1][0])) and (
+                task := next(tasks, None)
+            ) is not None:
                 pending.append((runner.submit(task), task))
             if not pending:
                 return
@@ -71,6 +74,10 @@ def run_tasks(
         for future, _ in pending:
             future.cancel()
         runner.close()
+
+
+def _is_running(future: Any) -> bool:
+    return isinstance(future, Future) and future.running()
 
 
 def _read_ahead(tasks: Iterator[Task]) -> Iterator[Task]:

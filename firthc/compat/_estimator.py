@@ -11,10 +11,9 @@ from scipy.special import expit, log_expit
 from firthc._base.errors import check_alpha, check_choice
 from firthc._base.typing import Floats
 from firthc._data.tables import read_column
-from firthc._inference.combinations import wald_limits
-from firthc._inference.covariance import standard_errors
 from firthc._inference.hypotheses import zero_statistics
-from firthc._inference.pvalues import log_pvalues
+from firthc._inference.pvalues import log_pvalues, wald_limits
+from firthc._inference.request import Inference
 from firthc._methods import Firth
 from firthc._methods.base import check_positive
 from firthc.compat._classifier import BinaryClassifier, check_is_fitted, read_weights
@@ -93,7 +92,7 @@ class FirthLogisticRegression(BinaryClassifier):
         self.intercept_ = params[-1] if self.fit_intercept else 0.0
         self.loglik_, self.n_iter_ = result.penalized_loglik, result.n_iter
         self.converged_ = result.converged and result.method == Firth(self.penalty_weight)
-        self.bse_ = standard_errors(result._fitted, "augmented")[order]
+        self.bse_ = Inference(result._fitted, cov="augmented").errors[order]
         self.pvalues_ = np.exp(log_pvalues((params / self.bse_) ** 2))
         self.lrt_pvalues_, self.lrt_bse_ = np.full((2, len(params)), np.nan)
         self._limits: dict[float, Floats] = {}

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import expit
 
 from firthc._base.errors import FirthcWarning, check_choice, require, warn
-from firthc._base.packing import Stored, pack, unpack
+from firthc._base.packing import pack, unpack
 from firthc._base.typing import Floats
 from firthc._data.containers import as_array, common_index, is_frame, name_of
-from firthc._data.formula.coding import Formula
+from firthc._data.formula.reading import Formula
 from firthc._data.sample import Labels, read_sample
 from firthc._data.tables import Frame, read_matrix
+from firthc._result.result import Result
 from firthc._result.storage import labels_state, restored_labels
 from firthc._result.summary import Summary, number
 from firthc.compat._estimator import FirthLogisticRegression
@@ -84,7 +85,7 @@ class FirthLogit:
         return read_matrix(exog, parse=True) if frame else as_array(exog, "exog").astype(float)
 
     def __getstate__(self) -> dict[str, Any]:
-        stored = self._labels and pack(labels_state(self._labels) | {"version": Stored._version})
+        stored = self._labels and pack(labels_state(self._labels) | {"version": Result._version})
         return vars(self) | {"_labels": stored}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import narwhals
 import numpy as np
 
-from firthc._base.errors import require
+from firthc._base.errors import FirthcWarning, listing, require, warn
 from firthc._base.typing import Floats
+from firthc._data.coding import Coding
 from firthc._data.tables import Frame
 from firthc._inference.prediction import Targets
 from firthc._methods.base import logistic
@@ -37,6 +39,7 @@ class Model(_classes.ModelAbstract):
             for x in frame.columns(labels.coding.variables)
             if x.is_factor and all(isinstance(label, str) for label in x.levels())
         )
+        self._factors = _numeric_factors(labels.coding)
         if labels.used is not None and len(table) == len(labels.used):
             table = table.filter(labels.used)
         kept = result._design.kept
@@ -59,6 +62,7 @@ class Model(_classes.ModelAbstract):
         table = self.get_modeldata()
         names = self.model._design.labels.coding.variables
         self.vault.variables_type = {name: _variable_type(table[name]) for name in names}
+        self.vault.variables_type |= dict.fromkeys(self._factors, "character")
 
     def get_vcov(self, vcov: Any = True) -> Floats | None:
         """`vcov` is true, false, or a kind of `Result.cov_params`."""
@@ -80,6 +84,25 @@ class Model(_classes.ModelAbstract):
         return _polars.DataFrame(
             {"rowid": np.arange(len(risks), dtype=np.int32), "estimate": risks}
         )
+
+
+def _numeric_factors(coding: Coding) -> list[str]:
+    """The variables that enter only through C(). One that enters through other bands stays a number,
+    but has no slope, which is warned of."""
+    found = []
+    for name in coding.variables:
+        factors = [text for text, own in coding.sources.items() if name in own]
+        marks = [x for x in factors if re.match(rf"C\(`?{re.escape(name)}`?[,)]", x)]
+        steps = [x for x in factors if x != name and (coding.levels.get(x) or re.search("[<>]", x))]
+        if marks == factors:
+            found.append(name)
+        elif steps:
+            warn(
+                f"{listing(steps)} makes the risk jump with {name!r}, so a slope of that variable "
+                "has no meaning. Compare its values instead.",
+                FirthcWarning,
+            )
+    return found
 
 
 def _variable_type(column: Any) -> str:

@@ -24,8 +24,8 @@ def new_axes(width: float, height: float, columns: int = 1) -> Any:
 
 
 def literal(text: str) -> str:
-    """A name that matplotlib will not read as mathematics."""
-    return text.replace("$", r"\$")
+    """A name that matplotlib will not read as mathematics, or hide from a legend."""
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text.replace("$", r"\$")
 
 
 def styles(methods: Sequence[str]) -> list[dict[str, Any]]:

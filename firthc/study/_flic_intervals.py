@@ -12,6 +12,7 @@ from firthc._base.table import Table
 from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats
 from firthc._inference.limits import coefficient_limits
+from firthc._inference.request import Inference
 from firthc._inference.resampling import refit_resamples
 from firthc._methods import Flic
 from firthc.study._engine import Averager, Dataset, Plan, Record, as_list, records, simulate
@@ -65,7 +66,10 @@ class _Measure:
         seed = int(data.rng.integers(2**63))
         for row, kind in zip(out, KINDS, strict=True):
             if kind == "wald":
-                (lower, upper), failed = coefficient_limits(fitted, self.alpha, kind)[0], 0
+                (lower, upper), failed = (
+                    coefficient_limits(fitted, self.alpha, Inference(fitted, kind))[0],
+                    0,
+                )
             else:
                 refits = refit_resamples(fitted, kind, self.n_resamples, seed)
                 (lower, upper), failed = refits.conf_int(self.alpha)[0], refits.n_failed

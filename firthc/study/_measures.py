@@ -15,6 +15,7 @@ from firthc._core.bindings import c_index
 from firthc._inference.fitted import Fitted
 from firthc._inference.limits import coefficient_limits
 from firthc._inference.prediction import Targets
+from firthc._inference.request import Inference
 from firthc._methods import Method, resolve_methods
 from firthc.study._engine import Averager, Dataset, Plan, Record, as_list, records, simulate
 from firthc.study._scenario import Scenario
@@ -108,7 +109,9 @@ def _limits(results: list[Fitted], alpha: float) -> Floats:
     keys = [(result.params[1:].tobytes(), result.method._kind) for result in results]
     for key, result in zip(keys, results, strict=True):
         if key not in known:
-            known[key] = coefficient_limits(result, alpha, None, range(1, len(result.params)))
+            known[key] = coefficient_limits(
+                result, alpha, Inference(result), range(1, len(result.params))
+            )
     return np.array([known[key] for key in keys])
 
 

@@ -10,6 +10,7 @@ cdef class Point:
     cdef readonly int status, iterations
     cdef readonly double value, evaluated_loglik, penalty, max_q, inflation
     cdef readonly object coef, evaluated_coef, information, root, penalty_gradient, curvature, trace
+    cdef readonly object gradient  # only from `Problem.evaluate`
     cdef public object others, other_values
     cdef public bint is_multimodal
     cdef ReportData counts

@@ -97,7 +97,9 @@ cdef class Problem:
             begin(&search.solver, VALUE, NULL)
             status = go_to(&search.solver, values, False)
         workspace.close()
-        return snapshot(&search.solver, status)
+        cdef Point point = snapshot(&search.solver, status)
+        point.gradient = new_vector(self.model.size, search.solver.point.gradient)
+        return point
 
     def prepare_start(self, Point top not None, int threads):
         """The same maximum, with what makes tests and limits from it quick."""

@@ -5,7 +5,6 @@
 #include <stdlib.h>
 
 #ifdef _WIN32
-#include <malloc.h>
 #include <windows.h>
 #else
 #include <pthread.h>
@@ -55,8 +54,6 @@ static void join(Thread thread) {
 
 static void pause_briefly(void) { Sleep(1); }
 double monotonic_seconds(void) { return GetTickCount64() * 1e-3; }
-void *allocate_aligned(size_t bytes) { return _aligned_malloc(bytes, CACHE_LINE); }
-void free_aligned(void *memory) { _aligned_free(memory); }
 #else
 typedef pthread_t Thread;
 
@@ -83,10 +80,15 @@ double monotonic_seconds(void) {
     clock_gettime(CLOCK_MONOTONIC, &now);
     return now.tv_sec + now.tv_nsec * 1e-9;
 }
+#endif
 
+/* glibc's own aligned blocks are too small to serve the same request again, so refits would pile up.
+ * This one is cut from a plain block, whose address is kept just before it. */
 void *allocate_aligned(size_t bytes) {
-    void *memory;
-    if (posix_memalign(&memory, CACHE_LINE, bytes)) return NULL;
+    char *block = malloc(bytes + CACHE_LINE);
+    if (!block) return NULL;
+    void **memory = (void **)(block + CACHE_LINE - (uintptr_t)block % CACHE_LINE);
+    memory[-1] = block;
 #ifdef MADV_HUGEPAGE
     /* Faulting a large design in by small pages costs more than filling it. */
     size_t skip = PAGE - (uintptr_t)memory % PAGE;
@@ -95,8 +97,7 @@ void *allocate_aligned(size_t bytes) {
     return memory;
 }
 
-void free_aligned(void *memory) { free(memory); }
-#endif
+void free_aligned(void *memory) { free(memory ? ((void **)memory)[-1] : NULL); }
 
 void leave_blas(void) { __atomic_fetch_sub(&blas_callers, 1, __ATOMIC_RELAXED); }
 

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import roc_auc_score
 
 import firthc
+from firthc._analysis import cross_validation
 
 
 @pytest.mark.filterwarnings("ignore::firthc.PredictionWarning")
@@ -13,17 +14,42 @@ def test_each_figure_against_plain_fits(method):
     X, y = simulate(3, n=60)
     offset = np.linspace(-0.5, 0.5, len(y))
     comparison = firthc.compare(X, y, [method], offset=offset, alpha=0.1)
-    whole, held_out = firthc.fit(X, y, method=method, offset=offset), []
-    for i in range(len(y)):
-        rest = np.arange(len(y)) != i
-        refit = firthc.fit(X[rest], y[rest], method=method, offset=offset[rest])
-        held_out += [*refit.predict(X[[i]], offset=offset[i])]
+    whole = firthc.fit(X, y, method=method, offset=offset)
     table, performance = comparison.coefficients, comparison.performance
     assert_allclose(np.c_[table.lower, table.upper], whole.conf_int(0.1))
     assert_allclose(table.odds_ratio, np.exp(whole.params))
     assert performance.mean_prediction[0] == pytest.approx(whole.predict().mean())
     assert performance.observed_rate[0] == pytest.approx(y.mean())
-    assert performance.c_index[0] == pytest.approx(roc_auc_score(y, held_out))
+
+
+@pytest.mark.filterwarnings("ignore::firthc.PredictionWarning")
+@pytest.mark.parametrize("method", METHODS[1:])
+def test_the_c_index_compares_only_predictions_of_one_refit(monkeypatch, method):
+    X, y = simulate(3, n=60)
+    offset, folds, dealer = np.linspace(-0.5, 0.5, len(y)), [], cross_validation._held_out
+
+    def spy(cells, *more):
+        for held in dealer(cells, *more):
+            folds.append(np.isin(range(len(y)), cells.row[held > 0]))
+            yield held
+
+    monkeypatch.setattr(cross_validation, "_held_out", spy)
+    monkeypatch.setattr(cross_validation, "REFITS", 20)
+    found, scores = firthc.compare(X, y, [method], offset=offset).performance.c_index[0], []
+    for fold in folds:
+        refit = firthc.fit(X[~fold], y[~fold], method=method, offset=offset[~fold])
+        risks = refit.predict(X[fold], offset=offset[fold])
+        scores.append((roc_auc_score(y[fold], risks), y[fold].sum() * (1 - y[fold]).sum()))
+    assert (np.sum(folds, axis=0) == 2).all()
+    assert found == pytest.approx(
+        np.average(*np.transpose(scores)[:1], weights=np.array(scores)[:, 1])
+    )
+
+
+def test_noise_scores_one_half():
+    rng, y = np.random.default_rng(0), np.arange(24) < 8
+    found = [firthc.compare(rng.normal(size=24), y, ["flac", "ridge"]) for _ in range(25)]
+    assert_allclose(np.mean([each.performance.c_index for each in found], axis=0), 0.5, atol=0.08)
 
 
 def test_weights_are_repeated_rows():
@@ -48,5 +74,5 @@ def test_a_method_that_fails_shows_its_reason_and_stops_no_other():
 def test_refits_without_an_estimate_are_counted():
     x, y = np.arange(20) < 5, np.arange(20) % 5 == 0  # one event where x is 1
     comparison = firthc.compare(x, y, ["ml", "firth"])
-    assert list(comparison.performance.n_failed) == [1, 0]
-    assert "* ml: without 1 observation whose refit" in str(comparison)
+    assert list(comparison.performance.n_failed) == [5, 0]  # the fold that has that event
+    assert "* ml: without 5 observations whose refit" in str(comparison)

@@ -1,6 +1,7 @@
 """Pooling over imputations, against its definitions; and fits side by side."""
 
 import numpy as np
+import pandas as pd  # noqa: F401 (a formula names it)
 import pytest
 from conftest import load
 from numpy.testing import assert_allclose
@@ -89,3 +90,67 @@ def test_fits_side_by_side(sex2):
     assert lines[3].endswith("22.1 (2.17 to 3073)")
     assert "do not compare" in lines[-1]
     assert_allclose(table.to_frame().query("model == 'crude'").estimate, crude.params)
+
+
+def pooled_fits(patients, formula="y ~ dose + treated + site", **options):
+    draws = np.random.default_rng(0).lognormal(0, 0.6, (5, len(patients)))
+    filled = (patients.assign(dose=patients.dose.where(patients.index % 3 > 0, x)) for x in draws)
+    return firthc.pool(firthc.fit(formula, each, **options) for each in filled)
+
+
+@pytest.mark.parametrize("kind", ["clip", "pvr", "rubin"])
+@pytest.mark.parametrize("method", ["firth", "flic"])
+def test_a_pooled_contrast_is_treated_like_a_coefficient(patients, method, kind):
+    pooled = pooled_fits(patients, method=method)
+    table, frame = pooled.contrast(2 * np.eye(5), kind=kind), pooled.to_frame(kind=kind)
+    for column in ("estimate", "se", "lower", "upper"):
+        assert_allclose(table[column], 2 * frame[column], rtol=1e-4)
+    assert_allclose(table.pvalue, frame.pvalue, rtol=1e-4)
+    assert_allclose(pooled.test("dose", kind=kind).pvalue, frame.pvalue[1], rtol=1e-4)
+    pairs = pooled.pairwise("site", kind=kind, scale="odds_ratio")
+    assert_allclose(pairs.upper[:2], frame.odds_ratio_upper[3:], rtol=1e-4)
+    assert pairs.joint.pvalue == pytest.approx(pooled.test_terms()["site"].pvalue)
+
+
+def test_d1(patients):
+    """With nothing missing it is Wald's F; otherwise the imputations cost it power and df."""
+    fit = firthc.fit("y ~ dose + treated + site", patients, method="ml")
+    same, wald = firthc.pool([fit] * 5).test([1, 2]), fit.test([1, 2])
+    assert same.statistic == pytest.approx(wald.statistic)
+    assert same.df_denominator == pytest.approx(356 / 358 * 355)
+    pooled = pooled_fits(patients, method="ml")
+    estimates = np.array([each.params[1:3] for each in pooled.results])
+    within = np.mean([each.cov_params()[1:3, 1:3] for each in pooled.results], axis=0)
+    increase = 1.2 * np.trace(np.cov(estimates.T) @ np.linalg.inv(within)) / 2
+    mean, test = estimates.mean(axis=0), pooled.test([1, 2])
+    assert test.statistic == pytest.approx(mean @ np.linalg.inv(within) @ mean / (1 + increase))
+    large = 4 + 4 * (1 + 0.75 / increase) ** 2  # Li, Raghunathan and Rubin's, for 8 = k (m - 1)
+    assert 0.4 * min(large, 355) < test.df_denominator < min(large, 355)
+
+
+def test_pooled_margins(patients):
+    pooled = pooled_fits(patients, method="flac")
+    own = [each.margins("dose", [1, 2], "difference") for each in pooled.results]
+    estimates, errors = (np.array([x[name][0] for x in own]) for name in ("estimate", "se"))
+    table = pooled.margins("dose", [1, 2], "difference")
+    assert table.estimate[0] == pytest.approx(estimates.mean())
+    assert table.se[0] ** 2 == pytest.approx(np.mean(errors**2) + 1.2 * estimates.var(ddof=1))
+    same = firthc.pool(pooled.results[:1] * 2)
+    for compare in (None, "difference", "ratio"):
+        wald = pooled.results[0].margins("treated", compare=compare, by="site", kind="wald")
+        found = same.margins("treated", compare=compare, by="site")
+        assert_allclose([found.lower, found.upper], [wald.lower, wald.upper], rtol=0.01, atol=1e-3)
+
+
+def test_pooled_clusters_bound_the_degrees_of_freedom(patients):
+    assert pooled_fits(patients, groups=patients.index % 6).test("treated").df_denominator < 5
+
+
+@pytest.mark.parametrize("term", ["bs({}, df=4)", "scale({})", "pd.qcut({}, 2, labels=False)"])
+def test_a_term_that_each_imputation_builds_anew(patients, term):
+    draws = np.random.default_rng(0).lognormal(0, 0.6, (2, len(patients)))
+    filled = [patients.assign(dose=patients.dose.where(patients.index % 3 > 0, x)) for x in draws]
+    fits = [[firthc.fit(f"y ~ {term.format(x)}", each) for each in filled] for x in ("age", "dose")]
+    firthc.pool(fits[0])
+    with pytest.warns(firthc.FirthcWarning, match="built anew"):
+        firthc.pool(fits[1])

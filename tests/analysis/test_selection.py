@@ -98,3 +98,12 @@ def test_resamples_repeat_the_selection(data):
 def test_bad_input_names_its_cause(data, options, message):
     with pytest.raises(ValueError, match=message):
         firthc.select(MODEL, data, **options)
+
+
+def test_a_product_or_a_power_stays_only_with_its_parts(patients):
+    got, want = (
+        firthc.select(f"y ~ age + dose + {x}", patients) for x in ("I(age * dose)", "age:dose")
+    )
+    assert_allclose(got.result.predict(), want.result.predict(), rtol=1e-5)
+    kept = firthc.select("y ~ dose + I(dose**2) + I(dose**3)", patients, keep="I(dose**2)")
+    assert kept.terms == ["dose", "I(dose ** 2)"]

@@ -25,3 +25,12 @@ def test_stargazer_shows_the_profile_limits(sex2):
     table = Stargazer([sex2])
     table.show_confidence_intervals(True)
     assert "(0.775 , 8.030)" in table.render_latex()
+
+
+def test_marginaleffects_of_numbers_in_bands(patients):
+    data = patients.assign(stage=1 + patients.index % 3)
+    result = firthc.fit("y ~ age + C(stage)", data)
+    table = marginaleffects.avg_comparisons(Model(result, data), variables="stage")
+    assert_allclose(table["estimate"], result.margins("stage", compare="difference").estimate)
+    with pytest.warns(firthc.FirthcWarning, match="slope"):
+        Model(firthc.fit("y ~ I(age > 50)", data), data)

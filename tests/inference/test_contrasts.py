@@ -128,3 +128,34 @@ def test_term_tests_are_a_dict_that_prints_as_a_table_and_minds_interactions(pat
     assert isinstance(tests, dict)
     assert str(tests).splitlines()[3].split()[:3] == ["site", f"{tests['site'].statistic:.2f}", "2"]
     assert tests.to_frame().term.tolist() == list(tests)
+
+
+def test_contrasts_as_odds_ratios(patients):
+    result = firthc.fit("y ~ age + site", patients)
+    logs, ratios = result.pairwise("site"), result.pairwise("site", scale="odds_ratio")
+    for column in ("estimate", "lower", "upper"):
+        assert_allclose(ratios[column], np.exp(logs[column]))
+    assert_allclose(ratios.pvalue, logs.pvalue)
+    doubled = result.contrast({"age": 10}, 2, scale="odds_ratio")
+    assert_allclose(doubled.pvalue, result.test("age", np.log(2) / 10).pvalue, rtol=1e-5)
+
+
+def test_more_pairs_than_one_batch():
+    rng = np.random.default_rng(0)
+    data = {"g": np.char.mod("g%02d", np.arange(1500) % 25), "y": rng.random(1500) < 0.3}
+    result = firthc.fit("y ~ g", data)
+    for kind in ("wald", "profile"):
+        pairs = result.pairwise("g", kind=kind)
+        last = result.contrast({"g[T.g24]": 1, "g[T.g23]": -1}, kind=kind)
+        for column in ("estimate", "se", "lower", "upper", "pvalue"):
+            assert pairs[column][299] == pytest.approx(last[column][0], rel=1e-6)
+        assert pairs.joint.statistic == pytest.approx(result.test_terms(kind=kind)["g"].statistic)
+
+
+@pytest.mark.parametrize("product", ["C(site):treated", "I((site == 'west') * treated)"])
+def test_an_interaction_is_one_however_it_is_spelt(patients, product):
+    result = firthc.fit(f"y ~ site + treated + {product}", patients)
+    with pytest.raises(ValueError, match="interaction"):
+        result.pairwise("site")
+    with pytest.warns(firthc.FirthcWarning, match="interaction"):
+        result.test_terms()

@@ -96,8 +96,12 @@ def test_sandwich_matches_statsmodels(birthwt, clustered):
     theirs = smf.logit(formula, birthwt).fit(disp=0, **options)
     ours, robust = firthc.fit(formula, birthwt, method="ml"), {"cov": "sandwich", "groups": groups}
     assert_allclose(ours.cov_params("sandwich", groups), theirs.cov_params(), rtol=1e-5)
-    assert_allclose(ours.conf_int(**robust), theirs.conf_int(), rtol=1e-5)
-    assert_allclose(ours.to_frame(**robust).pvalue, theirs.pvalues, rtol=1e-5)
+    reference = stats.t(groups.nunique() - 1) if clustered else stats.norm()
+    limits = theirs.params.to_numpy()[:, None] + np.outer(theirs.bse, reference.interval(0.95))
+    assert_allclose(ours.conf_int(**robust), limits, rtol=1e-5)
+    assert_allclose(
+        ours.to_frame(**robust).pvalue, 2 * reference.sf(abs(theirs.tvalues)), rtol=1e-5
+    )
     joint = theirs.wald_test("age = 0, smoke = 0", scalar=True).statistic
     assert ours.test(["age", "smoke"], **robust).statistic == pytest.approx(joint, rel=1e-5)
     assert f"{theirs.bse['smoke']:.4f}" in str(ours.summary(**robust))

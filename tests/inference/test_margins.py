@@ -103,3 +103,68 @@ def test_flic_has_wald_limits_only(patients):
     assert "Wald" in str(result.margins("treated"))
     with pytest.raises(ValueError, match="flac"):
         result.margins("treated", kind="profile")
+
+
+def interaction(seed):
+    rng = np.random.default_rng(seed)
+    x, e = rng.normal(size=80), 1 * (rng.random(80) < 0.3)
+    return {"y": 1 * (rng.random(80) < expit(-3 + 0.5 * x + 0.5 * e)), "e": e, "x": x}
+
+
+@pytest.mark.parametrize("seed", [1, 6, 8, 14, 16])
+def test_a_ratio_under_an_interaction_with_few_events(seed):
+    """Its region is not convex, and the ratio is far from linear."""
+    data = interaction(seed)
+    result, x = firthc.fit("y ~ e * x", data), data["x"]
+    X, table = np.c_[np.ones(80), data["e"], x, data["e"] * x], result.margins("e", compare="ratio")
+
+    def log_ratio(b):
+        return np.log(expit(b[0] + b[1] + (b[2] + b[3]) * x).mean() / expit(b[0] + b[2] * x).mean())
+
+    def statistic(value):
+        held = {"type": "eq", "fun": lambda b: log_ratio(b) - value}
+        top = minimize(
+            lambda b: -oracle.objective(b, X, data["y"]), result.params, constraints=held, tol=1e-10
+        )
+        return 2 * (result.penalized_loglik + top.fun)
+
+    assert_allclose(
+        [statistic(np.log(each[0])) for each in (table.lower, table.upper)], CRITICAL, 1e-3
+    )
+    assert table.pvalue[0] == pytest.approx(chdtrc(1, statistic(0)), rel=1e-3)
+
+
+def test_rows_to_average_over_bring_their_weights(patients):
+    data = patients.assign(n=1 + 9 * (patients.age < 40))
+    result, some = firthc.fit("y ~ age + treated", data, weights="n"), data[:50]
+    risks = [result.predict(some.assign(treated=value)) for value in (0, 1)]
+    assert_allclose(result.margins("treated", over=some).estimate, np.average(risks, 1, some.n))
+    assert_allclose(result.margins("treated", over=some[["age"]]).estimate, np.mean(risks, 1))
+    with pytest.raises(ValueError, match="over= has no rows"):
+        result.margins("treated", over=data[:0])
+
+
+def test_a_variable_that_is_the_offset_too(patients):
+    got, want = (firthc.fit("y ~ age + dose", patients, offset=x) for x in ("dose", None))
+    assert_allclose(*(each.margins("dose", at=[1, 3]).lower for each in (got, want)), rtol=1e-4)
+
+
+@pytest.mark.parametrize("model", ["y ~ age + treated * site", "y ~ age + treated"])
+def test_margins_by_subgroup(patients, model):
+    result = firthc.fit(model, patients, method="flac")
+    table = result.margins("treated", compare="difference", by=patients.site)
+    parts = [result.margins("treated", None, "difference", x) for _, x in patients.groupby("site")]
+    assert table["name"][1] == "site = north, treated: 1 - 0"
+    for column in ("estimate", "se", "lower", "upper", "pvalue"):
+        assert_allclose(table[column], [part[column][0] for part in parts], rtol=1e-5)
+    if "site" in model:
+        assert str(result.margins("treated", compare="difference", by="site")) == str(table)
+    else:
+        with pytest.raises(ValueError, match=r"by=data\['site'\]"):
+            result.margins("treated", by="site")
+
+
+def test_a_margin_of_predictions_outside_the_unit_interval(patients):
+    result = firthc.fit("y ~ age + dose", patients[:50], method="kz_unbiased")
+    with pytest.warns(firthc.PredictionWarning, match="King"):
+        result.margins("age", at=[-60])

@@ -40,6 +40,10 @@ def stored_cases():
     levels = {"g": np.array([f"g{j % 70}" for j in range(280)])}
     yield firthc.fit(levels, np.arange(280) % 9 == 0), {"g": ["g1", "g69"]}
     yield firthc.fit(*tied_pair(), trace=True), np.eye(2)
+    design = {"groups": data.lwt % 7, "strata": "smoke", "missing": "drop"}
+    yield firthc.fit("low ~ scale(age) + I(lwt.diff() > 0)", data, **design), data
+    yield firthc.fit("low ~ bs(lwt, df=4)", data[:90], weights="w"), data[:3]
+    yield firthc.fit(np.c_[np.ones(30), X], y, intercept=False, method="flic"), np.c_[[1], X[:1]]
 
 
 def answers(result, new, sandwich=True):
@@ -103,17 +107,19 @@ def other_objects():
         ),
         "side_by_side": firthc.side_by_side([result]),
         "scan": firthc.scan(data[["smoke", "ui"]], data.low),
+        "clustered": result.test_terms(cov="sandwich", groups=data.age),
     }
 
 
-def test_other_objects_open_whole():
-    stored = pickle.loads((PICKLES / "objects_2.pickle").read_bytes())
+@pytest.mark.parametrize("version", range(2, firthc.Result._version + 1))
+def test_other_objects_open_whole(version):
+    stored = pickle.loads((PICKLES / f"objects_{version}.pickle").read_bytes())
     for name, (opened, text) in stored.items():
         assert str(opened) == str(pickle.loads(pickle.dumps(opened))) == text, name
         assert len(opened.to_frame())
     assert stored["pairs"][0].joint.df == 2
     assert stored["selection"][0].validate(5).apparent[0] > 0.6
-    assert stored.keys() == other_objects().keys()
+    assert other_objects().keys() - stored.keys() == ({"clustered"} if version < 3 else set())
 
 
 if __name__ == "__main__":
@@ -122,7 +128,7 @@ if __name__ == "__main__":
         f"version_{firthc.Result._version}": [
             (x, found | {"numbers": found["numbers"].tolist()}) for x, found in fits
         ],
-        f"objects_{firthc.Table._version}": {
+        f"objects_{firthc.Result._version}": {
             name: (each, str(each)) for name, each in other_objects().items()
         },
     }

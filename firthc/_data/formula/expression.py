@@ -6,34 +6,20 @@ import ast
 import functools
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from firthc._base.errors import require
 from firthc._data.columns import Column
 from firthc._data.containers import is_frame, library_of
-from firthc._data.formula.parsing import Factor
+from firthc._data.formula.evaluation import SEE_GAPS, Evaluation, Marked, Step
+from firthc._data.formula.parsing import Factor, python_tree
 
-_STRING_OR_QUOTED = re.compile(r"""("(?:\\.|[^"])*"|'(?:\\.|[^'])*')|`([^`]*)`""")
-# An expression that calls one of these deals with its columns' missing values itself.
-_HANDLE_MISSING = {
-    "fillna", "isna", "isnull", "notna", "notnull", "isnan", "isfinite", "nan_to_num",
-    "combine_first",
-}  # fmt: skip
 _ROW_BY_ROW = (np.where, np.clip, np.round, abs)
 _HINTS = {"offset": "Give it as offset=.", "cbind": "Give the totals as trials=.",
           "factor": "Use C().", "as": "Use C()."}  # fmt: skip
-
-
-class Marked(NamedTuple):
-    """What C() gives: values to be coded as a factor."""
-
-    values: Any
-    contrasts: Any = None
-    levels: Any = None
-    spans_intercept: bool = True
 
 
 def _mark(
@@ -44,15 +30,21 @@ def _mark(
 
 @functools.cache
 def built_ins() -> dict[str, Any]:
-    return require("formulaic.transforms", "formula").TRANSFORMS | {"C": _mark}
+    own = require("formulaic.transforms", "formula").TRANSFORMS
+
+    def hashed(data: Any, levels: int, contrasts: Any = None, **more: Any) -> Marked:
+        codes = np.array(own["hashed"](data, levels, **more))
+        return Marked(codes, contrasts, range(levels), more.get("spans_intercept", False))
+
+    return own | {"C": _mark, "hashed": hashed}
 
 
 @dataclass
 class Expression:
-    """`source` calls the columns _0, _1 and so on, so they cannot clash with a function's name."""
+    """`tree` calls the columns _0, _1 and so on, so they cannot clash with a function's name."""
 
     text: str
-    source: str
+    tree: ast.expr | None = None  # None for a column as it is
     columns: list[str] = field(default_factory=list)
     objects: list[str] = field(default_factory=list)  # the other names in it
     calls: list[str] = field(default_factory=list)
@@ -62,21 +54,15 @@ class Expression:
     @classmethod
     def read(cls, factor: Factor, is_column: Callable[[str], bool]) -> Expression:
         if factor.kind == "lookup":
-            return cls(factor.text, "_0", [factor.text])
-        quoted: dict[str, str] = {}
-
-        def unquote(match: re.Match[str]) -> str:
-            return match[1] or f" {quoted.setdefault(match[2], f'_quoted_{len(quoted)}')} "
-
-        tree = ast.parse(_STRING_OR_QUOTED.sub(unquote, factor.text).strip(), mode="eval")
-        found = cls(factor.text, "")
-        originals = {alias: name for name, alias in quoted.items()}
-        found.source = ast.unparse(_Renamer(found, tree, originals, is_column).visit(tree))
+            return cls(factor.text, None, [factor.text])
+        (tree, quoted), found = python_tree(factor.text), cls(factor.text)
+        body = _Renamer(found, tree, quoted, is_column).visit(tree).body
+        found.tree = None if isinstance(body, ast.Name) and found.columns else body
         return found
 
     @property
-    def handles_missing(self) -> bool:
-        return any(call.rpartition(".")[2] in _HANDLE_MISSING for call in self.calls)
+    def sees_gaps(self) -> bool:
+        return any(call.rpartition(".")[2] in SEE_GAPS for call in self.calls)
 
     def is_row_by_row(self, context: Mapping[str, Any]) -> bool:
         """Whether it is certain that a row's value does not depend on the other rows, but for what
@@ -91,69 +77,61 @@ class Expression:
             for each in functions
         )
 
-    def evaluate(self, columns: list[Column], context: Mapping[str, Any], state: dict) -> Any:
-        """`state` is what the stateful functions have learnt, or is empty and learns it.
+    def evaluate(self, columns: list[Column], given: Evaluation) -> Step:
+        """The scope that is `given` has the caller's objects.
 
         Arithmetic is in float64, where nothing overflows and True + True is 2. Integers are kept
         where the expression needs them, or names levels after them.
         """
-        pandas, failure = require("pandas", "formula"), None
+        assert self.tree is not None
+        context, failure = given.scope, None
         has_integers = any(not each.is_factor and each.values.dtype.kind != "f" for each in columns)
-        is_mark = self.calls[:1] == ["C"] and not re.search(r"[*<]", self.source)
-        shadows = [name for name in self.objects if name in context and name in built_ins()]
+        is_mark = self.calls[:1] == ["C"] and not re.search(r"[*<]", self.text)
+        shadows = any(name in context and name in built_ins() for name in self.objects)
         # A caller's object comes first, unless it cannot serve: C may be a matrix, log a logger.
-        for scope in [built_ins() | dict(context), dict(context) | built_ins()][
-            : 1 + bool(shadows)
-        ]:
-            value = None
+        for scope in [built_ins() | context, context | built_ins()][: 1 + shadows]:
+            found = None
             for as_floats in (True, False) if has_integers and not is_mark else (False,):
-                series = [_series(pandas, each, as_floats, self.has_subscript) for each in columns]
-                learnt = {key: dict(known) for key, known in state.items()}
+                own = replace(given, scope=dict(scope), learnt=dict(given.learnt), hidden={})
+                for j, column in enumerate(columns):
+                    own.scope[f"_{j}"] = series = self._series(column, as_floats, given.is_strict)
+                    own.hidden[f"_{j}"] = series.dtype == bool and column.missing
                 try:
-                    value = self._run(scope | {f"_{j}": x for j, x in enumerate(series)}, learnt)
+                    found, learnt = own.step(self.tree), own.learnt
                 except Exception as error:  # the expression is the caller's code
                     failure = error
                     continue
-                if not (as_floats and _is_labels(value)):
+                if not (as_floats and _is_labels(found.value)):
                     break
-            if value is not None:
-                state.update(learnt)
-                return value
+            if found is not None:
+                given.learnt.update(learnt)
+                return found
         hint = next((_HINTS[name] for name in self.objects if name in _HINTS), "")
         raise ValueError(
             f"The formula cannot be used: {self.text!r} gives {type(failure).__name__}: "
             f"{failure}. {hint}".strip()
         ) from failure
 
-    def _run(self, scope: dict[str, Any], state: dict) -> Any:
-        functions = (_resolved(call, scope) for call in self.calls)
-        if any(hasattr(each, "__is_stateful_transform__") for each in functions):
-            stateful = require("formulaic.utils.stateful_transforms", "formula")
-            return stateful.stateful_eval(self.source, scope, None, state, None)
-        return eval(_compiled(self.source), scope)
-
-
-@functools.lru_cache(512)
-def _compiled(source: str) -> Any:
-    return compile(source, "<formula>", "eval")
+    def _series(self, column: Column, as_floats: bool, keeps_single: bool) -> Any:
+        pandas, kind = require("pandas", "formula"), column.values.dtype.kind
+        if column.is_factor and column.declared:
+            values = pandas.Categorical.from_codes(column.values, column.labels, column.ordered)
+        elif column.is_factor:
+            return pandas.Series(column.objects(), name=column.name, dtype=object)
+        elif kind == "b" and (self.has_subscript or not as_floats):
+            values = column.values
+        elif kind in "iu" and not (as_floats or column.missing.any()):
+            values = column.values.astype(np.int64)
+        else:
+            is_single = keeps_single and column.values.dtype == np.float32
+            values = column.numbers().astype(np.float32 if is_single else float, copy=False)
+        return pandas.Series(values, name=column.name, copy=kind == "b")
 
 
 def _resolved(dotted: str, scope: Mapping[str, Any]) -> Any:
     first, *rest = dotted.split(".")
     start = scope.get(first, abs if first == "abs" else None)
     return functools.reduce(lambda owner, name: getattr(owner, name, None), rest, start)
-
-
-def _series(pandas: Any, column: Column, as_floats: bool, keep_masks: bool) -> Any:
-    if column.is_factor and column.declared:
-        values = pandas.Categorical.from_codes(column.values, column.labels, column.ordered)
-        return pandas.Series(values, name=column.name)
-    if column.is_factor:
-        return pandas.Series(column.objects(), name=column.name, dtype=object)
-    kind = column.values.dtype.kind
-    if kind == "f" or column.missing.any() or (as_floats and not (kind == "b" and keep_masks)):
-        return pandas.Series(column.numbers(), name=column.name)
-    return pandas.Series(column.values.astype(bool if kind == "b" else np.int64), name=column.name)
 
 
 def _is_labels(value: Any) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from firthc._base.errors import listing, require
 from firthc._base.typing import Floats
 from firthc._data.coding import as_frame
-from firthc._data.formula.parsing import guarded
+from firthc._data.formula.values import guarded
 
 
 @dataclass
@@ -45,6 +46,14 @@ class ReleasedFormulaCoding:
             levels,
             pickle.dumps((spec, {name: x for name, x in context.items() if name in used})),
         )
+
+    @property
+    def sources(self) -> dict[str, list[str]]:
+        factors = set().union(*self.term_factors.values())
+        return {
+            text: [x for x in self.variables if re.search(rf"(?<!\w){re.escape(x)}(?!\w)", text)]
+            for text in factors
+        }
 
     def encode(self, new: Any) -> Floats:
         pandas, frame = require("pandas", "formula"), as_frame(new, self.variables)

@@ -2,54 +2,83 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Mapping, Sequence
+import os
+import re
+import threading
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from firthc._base.errors import listing, require
-from firthc._base.packing import plain
 from firthc._base.typing import Floats, Integers, Mask
 from firthc._data.columns import Column, check_length
 from firthc._data.containers import index_of
-from firthc._data.formula.expression import Marked
+from firthc._data.formula.evaluation import Fields, Marked, Step
 from firthc._data.formula.parsing import INTERCEPT, Term, term_name
-from firthc._data.sparsity import NARROW, in_best_form
+from firthc._data.sparsity import NARROW, in_best_form, incomplete_rows
 from firthc._data.tables import check_width, read_column
+
+# formulaic sees a factor only as its number between two of these, which Unicode keeps for private
+# use. It hides a level that begins with two underscores, so one goes before those too.
+_OPAQUE = "\ue000"
+_lock = [threading.RLock()]
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _lock.insert(0, threading.RLock()))
+
+
+@contextlib.contextmanager
+def guarded() -> Iterator[None]:
+    """Run formulaic, with its errors as a plain ValueError.
+
+    pandas changes the warning filters as it works, which two threads cannot do at once.
+    """
+    errors = require("formulaic.errors", "formula")
+    try:
+        with _lock[0], np.errstate(all="ignore"):
+            yield
+    except errors.FormulaicError as error:
+        raise ValueError(f"The formula cannot be used: {error}") from None
 
 
 @dataclass
 class Value:
-    """One factor on some rows: a column, or several that formulaic knows how to name."""
+    """One factor on some rows: a column, or several."""
 
     column: Column | None
-    several: Any = None
+    fields: Fields | None = None
     mark: Marked | None = None
 
     @classmethod
-    def of(cls, text: str, found: Any, rows: int) -> Value:
+    def of(cls, text: str, step: Step, rows: int) -> Value:
+        found = step.value
         mark, values = (found, found.values) if isinstance(found, Marked) else (None, found)
-        is_coded = getattr(getattr(values, "__formulaic_metadata__", None), "encoder", None)
-        if is_coded or isinstance(values, dict) or np.ndim(values) == 2:
-            parts = values.values() if isinstance(values, dict) else [values]
-            for part in parts:
+        if (fields := Fields.of(values)) is not None:
+            for part in fields.values():
                 check_length(text, len(part), rows)
-            return cls(None, values)
-        values = getattr(values, "__wrapped__", values)
+            return cls(None, fields).blanked(step.hidden)
         if (index := index_of(values)) is not None and not np.array_equal(index, range(rows)):
             raise ValueError(f"{text!r} gives a Series whose index is not that of the data's rows.")
         column = read_column(values, text)
         check_length(text, len(column), rows)
+        column = column.blanked(step.hidden)
         if mark:
             column = replace(column.as_factor(), declared=True)
-            column = column if mark.levels is None else _restricted(column, list(mark.levels))
+            column = column if mark.levels is None else column.restricted(list(mark.levels))
         return cls(column, None, mark)
 
     @property
     def is_factor(self) -> bool:
         return self.column is not None and self.column.is_factor
+
+    @property
+    def missing(self) -> Mask:
+        if self.column is None:
+            return incomplete_rows(self.numbers(None))
+        return self.column.missing
 
     def levels(self, rows: Mask) -> list[Any]:
         """Those that C() lists, or else those that occur in the rows."""
@@ -67,91 +96,87 @@ class Value:
     def numbers(self, levels: Sequence[Any] | None) -> Floats:
         """A matrix that is equal for equal values."""
         if self.column is None:
-            several = getattr(self.several, "__wrapped__", self.several)
-            return np.column_stack(
-                list(several.values()) if isinstance(several, dict) else [several]
-            )
+            return np.column_stack(list((self.fields or {}).values()))
         if not self.is_factor:
             return self.column.numbers()[:, None]
-        return _restricted(self.column, levels or []).values[:, None].astype(float)
+        return self.column.restricted(levels or []).values[:, None].astype(float)
 
-    def take(self, rows: slice | Integers) -> Value:
-        if self.column is not None:
-            return replace(self, column=self.column.take(rows))
-        several = getattr(self.several, "__wrapped__", self.several)
-        if isinstance(several, dict):
-            part: Any = {key: np.asarray(each)[rows] for key, each in several.items()}
-        else:
-            part = several[rows]
-        if metadata := getattr(self.several, "__formulaic_metadata__", None):
-            part = require("formulaic", "formula").FactorValues(part, metadata=metadata)
-        return Value(None, part)
+    def take(self, rows: slice | Integers | Mask) -> Value:
+        if self.fields is not None:
+            return Value(None, self.fields.each(lambda part: part[rows]))
+        return replace(self, column=self.column.take(rows))  # type: ignore[union-attr]
 
+    def with_whole_labels(self) -> Value:
+        """A gap makes whole numbers real in pandas, which should not change the levels' names."""
+        labels = self.column and self.column.labels
+        if not (self.column and labels and all(type(x) is float and x % 1 == 0 for x in labels)):
+            return self
+        return replace(self, column=replace(self.column, labels=list(map(int, labels))))
 
-def _restricted(column: Column, levels: Sequence[Any]) -> Column:
-    """With just those levels; any other value is missing."""
-    places = {plain(level): j for j, level in enumerate(levels)}
-    codes = np.array([*(places.get(plain(x), -1) for x in column.labels or ()), -1])[column.values]
-    return Column(column.name, codes, codes < 0, list(levels), True)
+    def blanked(self, rows: Mask) -> Value:
+        if self.fields is not None:
+            return Value(None, self.fields.each(lambda part: np.where(rows, np.nan, part)))
+        return replace(self, column=self.column.blanked(rows))  # type: ignore[union-attr]
 
-
-def missing_rows(values: Mapping[str, Value], rows: int) -> Mask:
-    out = np.zeros(rows, bool)
-    for value in values.values():
-        if value.column is not None:
-            out |= value.column.missing
-    return out
+    def for_formulaic(self, levels: list[Any] | None) -> Any:
+        """A missing label counts as the first level here."""
+        formulaic, pandas = require("formulaic", "formula"), require("pandas", "formula")
+        if self.column is None:
+            spans = self.fields is not None and self.fields.spans_intercept
+            parts = dict(self.fields or {})
+            return formulaic.FactorValues(
+                parts, kind="numerical", spans_intercept=spans, drop_field=0
+            )
+        if levels is None:
+            return self.column.numbers()
+        codes = np.maximum(self.column.as_factor().restricted(levels).values, 0)
+        shown = [_OPAQUE + x if isinstance(x, str) and x.startswith("__") else x for x in levels]
+        series = pandas.Series(pandas.Categorical.from_codes(codes, shown))
+        if mark := self.mark:
+            return formulaic.transforms.C(
+                series, mark.contrasts, spans_intercept=mark.spans_intercept
+            )
+        return series
 
 
 def build_matrix(
     terms: Sequence[Term], values: Mapping[str, Value], levels: Mapping[str, list[Any]], rows: int
 ) -> tuple[Any, list[str], dict[str, list[int]]]:
-    """The matrix without the intercept, its columns' names, and each term's columns.
-
-    A missing label counts as the first level here, so the caller must deal with such rows.
-    """
+    """The matrix without the intercept, its columns' names, and each term's columns."""
     formulaic, pandas = require("formulaic", "formula"), require("pandas", "formula")
-    types = require("formulaic.parser.types", "formula")
-    context: dict[str, Any] = {}
-    for text, value in values.items():
-        if value.column is None:
-            context[text] = value.several
-        elif text not in levels:
-            context[text] = value.column.numbers()
-        else:
-            codes = np.maximum(_restricted(value.column.as_factor(), levels[text]).values, 0)
-            context[text] = pandas.Series(pandas.Categorical.from_codes(codes, levels[text]))
-            if mark := value.mark:
-                context[text] = formulaic.transforms.C(
-                    context[text], mark.contrasts, spans_intercept=mark.spans_intercept
-                )
-
-    widths = [math.prod(len(levels.get(f.text, "..")) - 1 for f in term) for term in terms]
+    types, texts = require("formulaic.parser.types", "formula"), list(values)
+    sizes = {text: len(x.fields or ".") for text, x in values.items()}
+    sizes |= {text: len(found) - 1 for text, found in levels.items()}
+    widths = [math.prod(sizes[x.text] for x in term if x.kind != "literal") for term in terms]
     for term, width in zip(terms, widths, strict=True):
         check_width(width, f"The term {term_name(term)!r}")
-    looked_up = [
-        types.Term(
-            [
-                types.Factor(text, eval_method=kind.replace("python", "lookup"))
-                for text, kind in term
-            ]
-        )
-        for term in terms
-    ]
-    built = formulaic.SimpleFormula(looked_up).get_model_matrix(
+    check_width(sum(widths) - (shift := INTERCEPT in terms))
+
+    opaque = {text: f"{_OPAQUE}{j}{_OPAQUE}" for j, text in enumerate(texts)}
+
+    def looked_up(text: str, kind: str) -> Any:
+        if kind == "literal":
+            return types.Factor(text, eval_method=kind)
+        return types.Factor(opaque[text], eval_method="lookup")
+
+    own = [types.Term([looked_up(*factor) for factor in term]) for term in terms]
+    built = formulaic.SimpleFormula(own).get_model_matrix(
         pandas.DataFrame(index=range(rows)),
-        context=context,
+        context={opaque[text]: x.for_formulaic(levels.get(text)) for text, x in values.items()},
         na_action="ignore",
-        output="sparse" if sum(widths) > NARROW else "numpy",
+        output="sparse" if sum(widths) > NARROW and levels else "numpy",
     )
-    shift, spec = INTERCEPT in terms, built.model_spec
+    indices = built.model_spec.term_indices
     places = {
-        str(term): [j - shift for j in columns]
-        for term, columns in spec.term_indices.items()
-        if str(term) != "1"
+        term_name(term): [j - shift for j in indices[theirs]]
+        for term, theirs in zip(terms, own, strict=True)
+        if term != INTERCEPT
     }
     if empty := [term for term, columns in places.items() if not columns]:
         raise ValueError(f"The term {listing(empty)} is constant: it has only one level.")
-    check_width(len(spec.column_names) - shift)
-    matrix = built.__wrapped__.astype(float, copy=False)[:, int(shift) :]
-    return in_best_form(matrix), list(spec.column_names[shift:]), places
+    names = [
+        re.sub(rf"{_OPAQUE}(?:(\d+){_OPAQUE})?", lambda m: texts[int(m[1])] if m[1] else "", name)
+        for name in built.model_spec.column_names[shift:]
+    ]
+    check_width(len(names))
+    return in_best_form(built.astype(float, copy=False)[:, int(shift) :]), names, places
