@@ -24,7 +24,7 @@ def with_constant_as_intercept(sample: Sample, may_be_spare: bool) -> Sample:
             return sample
         candidates = [j for j, name in enumerate(coding.names) if name in _NAMES]
     else:
-        candidates = np.flatnonzero(as_array(matrix[:1], "X") == 1).tolist()
+        candidates = (as_array(matrix[:16], "X") == 1).all(axis=0).nonzero()[0].tolist()
     place = next((j for j in candidates if (as_array(matrix[:, [j]], "X") == 1).all()), None)
     if place is None:
         return sample

@@ -115,7 +115,8 @@ def read_sample(
 ) -> Sample:
     """Read the arguments of `fit`. With a formula as X, y is the data."""
     plain = per_row is NO_PER_ROW and event is None and missing == "raise"
-    if plain and (sample := _read_plain(X, y, intercept)):
+    frame = None if (type(X) is np.ndarray and X.ndim == 2) or not has_names(X) else Frame(X)
+    if plain and (sample := _read_plain(X, frame, y, intercept)):
         return sample
     check_choice("missing", missing, ("raise", "drop"))
     if isinstance(X, str):
@@ -124,15 +125,14 @@ def read_sample(
         raise ValueError("Give the outcome y, or a formula and its data.")
     outcome = read_column(y, name_of(y, "y"))
     rows = _Rows(outcome, per_row, missing, None, X=X, y=y)
-    if not has_names(X):
+    if frame is None:
         matrix = np.empty((len(outcome), 0)) if X is None else read_model_matrix(X)
         coding: Coding = ArrayCoding(matrix.shape[1])
     else:
-        frame = Frame(X)
         check_width(len(frame.names))
         # Column by column, an error can name all the gaps, and many dummies need not become dense.
         by_column = rows.has_gaps or len(frame.names) > NARROW
-        if (found := None if by_column else frame.numeric_matrix()) is None:
+        if (found := None if by_column else frame.numeric_matrix) is None:
             columns = frame.columns()
             rows.complete([(each.name, each.missing) for each in columns])
             columns = [rows.checked(rows.kept(each)) for each in columns]
@@ -160,7 +160,7 @@ def read_covariates(X: Any, rows: int | None = None, remedy: str | None = None) 
     return sample
 
 
-def _read_plain(X: Any, y: Any, intercept: bool) -> Sample | None:
+def _read_plain(X: Any, frame: Frame | None, y: Any, intercept: bool) -> Sample | None:
     """The quick way for numeric columns and a 0/1 outcome. None if they are anything else."""
     name, index = "y", None
     if type(y) is not np.ndarray:
@@ -172,15 +172,14 @@ def _read_plain(X: Any, y: Any, intercept: bool) -> Sample | None:
     if type(X) is np.ndarray and X.ndim == 2:
         coding: Coding = ArrayCoding(width := X.shape[1])
         matrix: Any = read_matrix(X) if width <= NARROW else read_model_matrix(X)
-    elif type(X) is dict or library_of(X):
-        frame = Frame(X)
+    elif frame is not None:
         if len(frame.names) > NARROW or "Intercept" in frame:
             return None
         if frame.index is not None:
             if index is not None and not frame.index.equals(index):
                 return None
             index = frame.index
-        matrix, coding = frame.numeric_matrix(), FrameCoding(dict.fromkeys(frame.names))
+        matrix, coding = frame.numeric_matrix, FrameCoding(dict.fromkeys(frame.names))
     else:
         return None
     if matrix is None or matrix.shape[0] != len(y) or (outcome := copy_if_shares(y)) is None:

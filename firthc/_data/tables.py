@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ SLAB = 64
 # The types that polars and Arrow join in one step with no loss.
 _WIDE_NUMBERS = {"Float64", "Int64", "double", "int64"}
 _DOUBLE = np.dtype(float)
+_gave_a_view: set[tuple[str, ...]] = set()
 
 
 class Frame:
@@ -92,22 +94,14 @@ class Frame:
             check_length(column.name, len(column), len(columns[0]))
         return columns
 
+    @cached_property
     def numeric_matrix(self) -> Floats | None:
         """All the columns in one step, with NaN where missing, if they are plainly numeric."""
         data = self.native
         if not self.names:
             return None
         if self._library == "pandas":
-            kinds = set(data.dtypes.to_numpy())
-            if not all(
-                kind.kind in ("biuf" if isinstance(kind, np.dtype) else "iuf") for kind in kinds
-            ):
-                return None
-            if all(isinstance(kind, np.dtype) for kind in kinds):
-                matrix = data.to_numpy(float)
-            else:
-                matrix = data.to_numpy(float, na_value=np.nan)
-            return matrix if matrix.flags.aligned else matrix.copy()
+            return _pandas_matrix(data, tuple(self.names))
         if self._library == "polars" and {type(x).__name__ for x in data.dtypes} <= _WIDE_NUMBERS:
             return np.require(data.to_numpy(), float, "A")
         if self._library == "pyarrow" and set(map(str, set(data.schema.types))) <= _WIDE_NUMBERS:
@@ -129,10 +123,31 @@ class Frame:
 
     def numbers(self, names: Iterable[str] | None = None, parse: bool = False) -> Floats:
         """The columns as a matrix, with NaN where missing. A factor is an error."""
-        if names is None and (matrix := self.numeric_matrix()) is not None:
+        if names is None and (matrix := self.numeric_matrix) is not None:
             return matrix
         columns = [column.numbers(parse) for column in self.columns(names)]
         return np.array(columns).T if columns else np.empty((self.n_rows, 0))
+
+
+def _pandas_matrix(frame: Any, names: tuple[str, ...]) -> Floats | None:
+    """`frame.dtypes` takes a third as long as a small fit. A read-only view of several columns shows
+    as well that none is a categorical, so it is tried on frames like one that has given such a view.
+    """
+    if names in _gave_a_view:
+        view = frame.to_numpy()
+        if view.dtype is _DOUBLE and view.flags.aligned and not view.flags.writeable:
+            return view
+    _gave_a_view.clear()
+    kinds = set(frame.dtypes.to_numpy().tolist())
+    if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds):
+        matrix = frame.to_numpy(float)
+    elif all(kind.kind in ("biuf" if isinstance(kind, np.dtype) else "iuf") for kind in kinds):
+        matrix = frame.to_numpy(float, na_value=np.nan)
+    else:
+        return None
+    if len(names) > 1 and not matrix.flags.writeable:
+        _gave_a_view.add(names)
+    return matrix if matrix.flags.aligned else matrix.copy()
 
 
 def _collected(data: Any) -> Any:

@@ -95,6 +95,13 @@ def test_new_rows_get_the_training_types(patients):
     assert_allclose(result.params, want.params, atol=1e-6)
 
 
+def test_a_frame_like_the_last_may_have_become_categorical(patients):
+    X = pd.DataFrame(np.c_[patients.dose, patients.index % 3], columns=["dose", "stage"])
+    assert len(firthc.fit(X, patients.y).params) == len(firthc.fit(X, patients.y).params) == 3
+    X["stage"] = X.stage.astype("category")
+    assert len(firthc.fit(X, patients.y).params) == 4
+
+
 def test_a_split_that_ignores_the_weights(patients):
     weights = 1 + 4 * (patients.age > 70)
     with pytest.warns(firthc.FirthcWarning, match="whatever its weight"):
