@@ -81,7 +81,7 @@ def clip_log_pvalues(roots: Floats) -> Floats:
 
 
 def signed_roots(fits: Sequence[Fitted], weights: Floats, value: float) -> Floats:
-    """Of each fit's statistic for that value of a contrast. One with FLIC's intercept has Wald's."""
+    """Of each fit's statistic for that value of a contrast; Wald's if it has FLIC's intercept."""
     roots = np.empty(len(fits))
     for m, fitted in enumerate(fits):
         row, estimate = weights[None, fitted.design.kept] @ fitted.design.basis, fitted.estimate

@@ -360,8 +360,8 @@ def _question_learnt_terms(results: list[Result]) -> None:
         if terms := codings[0].learnt_otherwise(other):
             warn(
                 f"{listing(terms)} is built anew from each imputation, so its coefficients do not "
-                "mean the same in each, and their pooled values mean nothing. Fix its centre, unit, "
-                "knots or cut points by giving them as numbers.",
+                "mean the same in each, and their pooled values mean nothing. Fix its centre, "
+                "unit, knots or cut points by giving them as numbers.",
                 FirthcWarning,
             )
             return

@@ -167,8 +167,9 @@ def select(
     Each step drops the term with the largest p-value above `alpha`, or adds the one with the
     smallest below it, and refits. The default `alpha` is AIC's rule for one coefficient. A term is
     tested in the model that holds it, by the method's own kind of test. An interaction is in the
-    model only with its parts, a power only with the lower ones, and the terms in `keep` always are. With `n_resamples`, the selection
-    is repeated in that many bootstrap resamples. The other arguments are those of `fit`.
+    model only with its parts, a power only with the lower ones, and the terms in `keep` always are.
+    With `n_resamples`, the selection is repeated in that many bootstrap resamples. The other
+    arguments are those of `fit`.
     """
     check_choice("direction", direction, ("backward", "forward"))
     if not isinstance(formula, str):

@@ -72,8 +72,8 @@ def term_variables(coding: Coding) -> dict[str, frozenset[str]]:
 
 
 def containing_terms(coding: Coding, powers: bool = False) -> dict[str, list[str]]:
-    """For each term, the interactions that it is part of, however they are spelt: the terms that use
-    all its variables and more. With `powers`, also its own higher powers."""
+    """For each term, the interactions that it is part of, however they are spelt: the terms that
+    use all its variables and more. With `powers`, also its own higher powers."""
     factors, variables = coding.term_factors, term_variables(coding)
     degrees = {x: max(map(int, re.findall(r"\*\* (\d+)\b(?!\.)", x)), default=1) for x in factors}
     higher = [x for x in factors if len(factors[x]) > 1 or len(variables[x]) > 1 or degrees[x] > 1]

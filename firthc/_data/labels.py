@@ -1,4 +1,4 @@
-"""The one check of labels, for an outcome or a factor on any route in: what was probably not meant."""
+"""The one check of labels, on any route in, for what was probably not meant."""
 
 from __future__ import annotations
 

@@ -130,8 +130,8 @@ class Frame:
 
 
 def _pandas_matrix(frame: Any, names: tuple[str, ...]) -> Floats | None:
-    """`frame.dtypes` takes a third as long as a small fit. A read-only view of several columns shows
-    as well that none is a categorical, so it is tried on frames like one that has given such a view.
+    """`frame.dtypes` takes a third as long as a small fit. A read-only view of several columns also
+    shows that none is a categorical, so it is tried first if the last frame like this gave one.
     """
     if names in _gave_a_view:
         view = frame.to_numpy()

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from firthc._base.errors import FirthcWarning, check_alpha, warn
+from firthc._base.errors import check_alpha
 from firthc._base.packing import Stored
 from firthc._base.typing import Floats, Integers
 from firthc._inference.combinations import profile_limits, ratio_statistics
 from firthc._inference.fitted import RESAMPLING_KINDS, Fitted
 from firthc._inference.request import Inference
-from firthc._inference.resampling import N_RESAMPLES, resample
+from firthc._inference.resampling import N_RESAMPLES, question_draws, resample
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ def coefficient_limits(
         return asked.limits(fitted.params, asked.errors, alpha)
 
     check_alpha(alpha)
-    if asked.kind != "bootstrap" and (n_resamples, seed) != (N_RESAMPLES, 0):
-        warn(f'n_resamples= and seed= are for kind="bootstrap", not {asked.kind!r}.', FirthcWarning)
+    if asked.kind not in RESAMPLING_KINDS:
+        question_draws(asked.kind, n_resamples, seed)
     if asked.kind == "profile":
         positions = None if params is None else fitted.positions(params)
         return fitted.profiled(float(alpha), positions, compute, wald)

@@ -116,7 +116,7 @@ class WholeClusters(Cells):
         return super().leave_one_out()
 
     def bootstrap(self, n_resamples: int, seed: Any) -> Iterator[Resample]:
-        """A stratum has few clusters, so it draws one fewer and scales them up: Rao and Wu (1988)."""
+        """A stratum has few clusters, so it draws one fewer and scales up, after Rao and Wu."""
         rng, sizes = np.random.default_rng(seed), self.clusters.sizes
         order, drawn = np.argsort(self.clusters.stratum, kind="stable"), sizes - (len(sizes) > 1)
         first, size, scale = (

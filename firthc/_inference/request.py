@@ -113,8 +113,8 @@ def _read_groups(design: Design, groups: Any) -> Clusters:
     """They take the place of any that the fit was given, within its strata."""
     if isinstance(groups, str):
         raise ValueError(
-            f"groups= needs a value for each row here, such as data[{groups!r}]. Or name the column "
-            "once, in fit()."
+            f"groups= needs a value for each row here, such as data[{groups!r}]. Or name the "
+            "column once, in fit()."
         )
     column, own = read_unit_values(design, groups, "groups"), design.labels.clusters
     refuse_missing([("groups", column.missing)], "Every row needs a group.")

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from firthc._base.errors import ResamplingWarning, check_alpha, listing, warn
+from firthc._base.errors import FirthcWarning, ResamplingWarning, check_alpha, listing, warn
 from firthc._base.packing import Stored
 from firthc._base.threads import positive_integer
 from firthc._base.typing import Floats
@@ -72,11 +73,17 @@ class Resamples(Stored):
         return np.quantile(self.estimates[~self._failed], [alpha / 2, 1 - alpha / 2], axis=0).T
 
 
+def question_draws(kind: str, n_resamples: int, seed: Any) -> None:
+    if kind != "bootstrap" and (n_resamples, seed) != (N_RESAMPLES, 0):
+        warn(f'n_resamples= and seed= are for kind="bootstrap", not {kind!r}.', FirthcWarning)
+
+
 def resample(
     fitted: Fitted, asked: Inference, n_resamples: int, seed: int, progress: bool | None = None
 ) -> Resamples:
     """As `refit_resamples`, but keep the answer, and warn where it is not to be trusted."""
     kind, count = asked.kind, positive_integer(n_resamples, "n_resamples")
+    question_draws(kind, count, seed)
     key = kind, count, seed, asked.clusters and asked.clusters.cluster.tobytes()
     if (found := fitted.known.get(key)) is None:
         found = refit_resamples(fitted, kind, count, seed, progress, asked.clusters)

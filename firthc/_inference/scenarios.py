@@ -84,8 +84,8 @@ class Scenarios:
             column = self._frame.column(by)
         else:
             raise ValueError(
-                f"A result keeps only the model's variables, and {by!r} is not one. Give its values, "
-                f"as by=data[{by!r}]."
+                f"A result keeps only the model's variables, and {by!r} is not one. Give its "
+                f"values, as by=data[{by!r}]."
             )
         if column.values.dtype.kind == "f" and not column.is_factor:
             column = replace(column, values=_rounded(column))
@@ -139,7 +139,7 @@ class Scenarios:
         return values
 
     def rows(self, value: Any, inside: Mask | bool) -> tuple[Targets, Floats]:
-        """The rows with the variable at that value, and weights that sum to one for those `inside`."""
+        """The rows with the variable at that value, and weights for those `inside`, of sum 1."""
         own, count = self.own, len(self.weights)
         if own.labels is not None:
             values = np.full(count, own.labels.index(value))

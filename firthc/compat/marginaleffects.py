@@ -87,8 +87,8 @@ class Model(_classes.ModelAbstract):
 
 
 def _numeric_factors(coding: Coding) -> list[str]:
-    """The variables that enter only through C(). One that enters through other bands stays a number,
-    but has no slope, which is warned of."""
+    """The variables that enter only through C(). One that enters through other bands stays a
+    number, but has no slope, which is warned of."""
     found = []
     for name in coding.variables:
         factors = [text for text, own in coding.sources.items() if name in own]

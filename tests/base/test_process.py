@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from conftest import simulate
 
 import firthc
 from firthc._base import threads
-from firthc._base.threads import available_threads, one_blas_thread
+from firthc._base.threads import available_threads, interruptibly, one_blas_thread
 from firthc._core import linalg
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux process controls")
@@ -212,3 +213,9 @@ def test_importing_leaves_the_larger_jobs_until_they_are_named(run_python):
         print({getattr(firthc, name).__module__ for name in firthc.__all__})
     """)
     assert printed.split() == ["[]", "{'firthc'}"]
+
+
+def test_a_call_that_ignores_signals_is_waited_for_elsewhere():
+    assert interruptibly(threading.get_ident) != threading.get_ident()
+    with pytest.raises(ZeroDivisionError):
+        interruptibly(lambda: 1 / 0)

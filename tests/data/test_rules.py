@@ -43,7 +43,7 @@ def follow_ups(result, new):
     """Every call whose answer does not have a row for each of the data's."""
     found = [
         result.params, result.bse, result.pvalues, result.conf_int().ravel(),
-        result.cov_params("sandwich").ravel(), [result.aic, result.bic, result.nobs, result.n_events],
+        result.cov_params("sandwich").ravel(), [result.aic, result.bic, result.n_events],
         [result.pseudo_r2(), result.pseudo_r2("tjur"), result.test([1, 2]).statistic],
         [test.statistic for test in result.test_terms().values()],
         [result.test_nested("y ~ treated").statistic],
@@ -67,11 +67,16 @@ def known(condition, *needed):
     return (1.0 * condition).where(np.all([each.notna() for each in needed], axis=0))
 
 
+def above(column, limit):
+    """In pandas' logic of three values."""
+    return column.convert_dtypes() > limit
+
+
 TERMS = {
     "I(age > 50)": lambda d: known(d.age > 50, d.age),
     "I(1.0 * (age > 50) * dose.fillna(0))": lambda d: known(d.age > 50, d.age) * d.dose.fillna(0),
-    "I((age > 50) & (dose > 1))": lambda d: (d.age.convert_dtypes() > 50) & (d.dose.convert_dtypes() > 1),
-    "I((age > 50) | (dose > 1))": lambda d: (d.age.convert_dtypes() > 50) | (d.dose.convert_dtypes() > 1),
+    "I((age > 50) & (dose > 1))": lambda d: above(d.age, 50) & above(d.dose, 1),
+    "I((age > 50) | (dose > 1))": lambda d: above(d.age, 50) | above(d.dose, 1),
     "I(~(site == 'east'))": lambda d: known(d.site != "east", d.site),
     "site.isin(['east', 'west'])": lambda d: known(d.site != "north", d.site),
     "np.where(age.isna(), 0, age > 50)": lambda d: 1 * (d.age > 50),
@@ -84,7 +89,7 @@ TERMS = {
     "I(age.astype(int) % 7)": lambda d: d.age % 7,
     "I(dose - dose.mean())": lambda d: d.dose - d.dose.mean(),
     "I(dose > dose.median())": lambda d: known(d.dose > d.dose.median(), d.dose),
-    "dose.groupby(treated).transform('mean')": lambda d: d.dose.groupby(d.treated).transform("mean"),
+    "dose.groupby(treated).transform('max')": lambda d: d.dose.groupby(d.treated).transform("max"),
     "I(dose.fillna(dose.mean()))": lambda d: d.dose.fillna(d.dose.mean()),
     "I(dose.interpolate())": lambda d: d.dose.interpolate(),
     "I(dose.rolling(3).mean())": lambda d: d.dose.rolling(3).mean(),

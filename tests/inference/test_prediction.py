@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import oracle
 import pandas as pd
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, logit
 
 import firthc
+from firthc._base import progress
 
 FORMULA = "low ~ bs(age, df=4) + center(lwt) * race + C(smoke)"
 
@@ -121,3 +124,16 @@ def test_king_and_zeng_warn_rather_than_clip():
         corrected = firthc.fit("HG ~ .", data, method="kz_unbiased").predict()
     assert corrected.max() > 1
     assert_allclose(corrected, firth.predict() - (0.5 - firth.predict()) * firth.hat, atol=1e-6)
+
+
+def test_many_profile_limits_show_progress_and_name_the_quick_way(patients, monkeypatch):
+    bars = []
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr(
+        "tqdm.auto.tqdm", lambda **options: bars.append(Mock(**options)) or bars[-1]
+    )
+    result = firthc.fit("y ~ age + dose", patients)
+    limits = result.predict_interval()
+    assert 'kind="wald"' in bars[0].desc
+    assert sum(call.args[0] for call in bars[0].update.call_args_list) == bars[0].total == 360
+    assert_allclose(limits[-3:], result.predict_interval(patients[-3:]), rtol=1e-6)

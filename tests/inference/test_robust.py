@@ -37,7 +37,7 @@ def test_maximum_likelihoods_sandwich_warns_of_a_sparse_cell():
 def test_resampling_across_a_zero_cell_says_that_it_is_too_narrow(kind):
     result = firthc.fit("HG ~ NV + EH", load("endometrial"))
     with pytest.warns(firthc.ResamplingWarning, match="'NV'.*far too narrow"):
-        result.resample(kind, n_resamples=20)
+        result.conf_int(kind=kind)
 
 
 def test_what_the_data_cannot_estimate_is_nan(patients):

@@ -191,7 +191,7 @@ class FormulaCoding:
         return found
 
     def learnt_otherwise(self, other: FormulaCoding) -> list[str]:
-        """The factors that would not have their values in another fit, under what this has learnt."""
+        """The factors whose values in another fit are not those that this one would give."""
         found = []
         for each in self.expressions:
             if each.tree is not None:

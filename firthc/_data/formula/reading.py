@@ -83,7 +83,7 @@ class Formula:
             if self._has_rows(found) and index_of(found) is not None:
                 context[name] = found.reset_index(drop=True).copy()
             elif isinstance(found, (list, dict, set, np.ndarray)):
-                context[name] = copy.deepcopy(found)
+                context[name] = copy.copy(found)
         return FormulaCoding(terms, columns, self._frame.n_rows, Context(context), outside)
 
     @property
