@@ -97,6 +97,10 @@ cdef class Objective:
         return array(self.solver.point.information, (self.solver.model.size,) * 2)
 
     @property
+    def penalty_gradient(self):
+        return array(self.solver.point.penalty_gradient, self.solver.model.size)
+
+    @property
     def convexity_bound(self):
         return self.solver.point.convexity.bound
 

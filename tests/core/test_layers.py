@@ -141,16 +141,22 @@ def test_the_error_of_single_precision(probe, instruction_set, shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_error_of_an_increment(probe, instruction_set, shape):
     """In standard errors, of the estimate and of a statistic's root. An increment is accepted if
-    the estimate is below 0.4 of the tolerance, so that is the bound. The estimate leaves out one
-    rounding, of each row's skew, which does not grow with the distance.
+    the estimate is below 0.4 of the tolerance, so that is the bound. The penalty's gradient also
+    has the rounding of each row's skew, a product of four factors, at any distance.
     """
     objective, root, away = near_a_maximum(probe, *shape)
     ratios = []
     for distance in np.geomspace(0.01, 3, 12):
         value, gradient, expected = objective.at(point := away(distance), "incremental")
+        penalty = objective.penalty_gradient
         exact_value, exact_gradient, _ = objective.at(point)
-        error = np.linalg.norm(root @ (gradient - exact_gradient)) - np.finfo(np.float32).eps
-        ratios.append(max(error, abs(value - exact_value) / distance) / expected)
+        penalty_error = root @ (penalty - objective.penalty_gradient)
+        score_error = root @ (gradient - exact_gradient) - penalty_error
+        skew_error = 4 * np.finfo(np.float32).eps * np.linalg.norm(root @ penalty)
+        assert np.linalg.norm(penalty_error) < expected / 0.4 + skew_error
+        ratios.append(
+            max(np.linalg.norm(score_error), abs(value - exact_value) / distance) / expected
+        )
     assert 0.02 < max(ratios) < 1 / 0.4
 
 
