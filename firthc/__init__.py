@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from firthc._scan import scan, scan_blocks, scan_to
     from firthc._scan.folder import StoredScan
     from firthc._scan.genotypes.cohort import Genotypes, read_genotypes
+    from firthc._scan.genotypes.loco import LocoPredictions, read_loco
     from firthc._scan.table import ScanTable
 
 __all__ = [
@@ -60,12 +61,14 @@ __all__ = [
     "scan_blocks",
     "scan_to",
     "read_genotypes",
+    "read_loco",
     "detect_separation",
     "Result",
     "Comparison",
     "Estimates",
     "Genotypes",
     "HypothesisTest",
+    "LocoPredictions",
     "Pooled",
     "Profile",
     "Resamples",
@@ -109,6 +112,7 @@ _ON_DEMAND = {
     "_scan": ("scan", "scan_blocks", "scan_to"),
     "_scan.folder": ("StoredScan",),
     "_scan.genotypes.cohort": ("read_genotypes", "Genotypes"),
+    "_scan.genotypes.loco": ("read_loco", "LocoPredictions"),
     "_scan.table": ("ScanTable",),
 }
 

@@ -67,7 +67,7 @@ def positive_integer(value: Any, name: str) -> int:
 
 def interruptibly(call: Callable[[], Any]) -> Any:
     """Wait for a call that releases the GIL but ignores Ctrl-C. After that, it ends unheeded."""
-    from concurrent.futures import Future, wait
+    from concurrent.futures import Future
 
     future: Future[Any] = Future()
 
@@ -78,6 +78,13 @@ def interruptibly(call: Callable[[], Any]) -> Any:
             future.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
+    return wait_for(future)
+
+
+def wait_for(future: Any) -> Any:
+    """Its result."""
+    from concurrent.futures import wait
+
     while not wait([future], 0.1).done:  # Windows cannot interrupt a wait that has no end
         pass
     return future.result()

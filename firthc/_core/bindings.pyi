@@ -154,38 +154,74 @@ class Priors:
     def precision(self) -> Floats: ...
     def top(self) -> Point: ...
 
-# scans.pxi
+# genotypes.pxi, blocks.pxi and scans.pxi
 
 MODES: tuple[str, ...]
 VERDICTS: tuple[str, ...]
 FIELDS: tuple[str, ...]
+SCREEN_WIDTH: int
+
+def unpack_bed(packed: np.ndarray, table: np.ndarray, out: np.ndarray) -> None: ...
+def unpack_bgen(
+    ploidies: memoryview,
+    packed: memoryview,
+    alleles: int,
+    is_phased: int,
+    bits: int,
+    out: np.ndarray,
+) -> None: ...
+
+class Block:
+    people: int
+    n: int
+    def __init__(
+        self, people: int, places: np.ndarray | None, n: int, most: int, room: int
+    ) -> None: ...
+    def __len__(self) -> int: ...
+    @property
+    def is_full(self) -> bool: ...
+    def clear(self) -> None: ...
+    def add(
+        self,
+        values: np.ndarray,
+        people: np.ndarray | None,
+        rest: float,
+        missing_value: float,
+        commonest: float,
+    ) -> None: ...
+    def column(self, j: int) -> tuple[Floats, np.ndarray, float, float]: ...
+    def checksums(self) -> Floats: ...
 
 def flat_rows(rows: Rows) -> Floats: ...
+def count_exposures(block: Block, outcomes: list[Any]) -> Floats: ...
+
+class Screen:
+    nbytes: int
+    def __init__(self, by_row: Floats, fits: list[tuple[Rows, Point]]) -> None: ...
+    def test(self, block: Block, results: list[Floats]) -> None: ...
 
 class NullModel:
+    nbytes: int
     def __init__(
         self,
         rows: Rows,
         by_row: Floats,
         top: Point,
         tau: float,
-        curvature: Floats,
+        max_q: float,
+        curvature: Floats | None,
         is_exact: bool = False,
         remainder: Floats | None = None,
     ) -> None: ...
-
-def scan_exposures(
-    exposures: np.ndarray,
-    missing_value: float,
-    commonest: Floats,
-    places: Integers | None,
-    y: Floats,
-    min_carriers: float,
-    settings: Settings,
-    null: NullModel | None = None,
-    mode: str = "count",
-    drop: float = 0,
-) -> Floats: ...
+    def fit(
+        self,
+        block: Block,
+        chosen: Integers,
+        results: Floats,
+        mode: str,
+        settings: Settings,
+        drop: float = 0,
+    ) -> None: ...
 
 # performance.pxi, repeats.pxi and vectors.pxi
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from firthc._base.settings import Settings
-from firthc._base.typing import Floats, Mask
+from firthc._base.typing import Floats
 from firthc._core.bindings import ROUTES, Problem, estimates_and_errors, on_both_sides, total
 from firthc._data.sample import per_row_options, read_sample
 from firthc._likelihood.design import Design, build_design
@@ -19,7 +19,8 @@ from firthc._methods.firth import FIRTH
 from firthc._methods.flac import augment, closer
 from firthc._scan.null_model import TAU
 from firthc._scan.options import Options
-from firthc._scan.table import failure
+from firthc._scan.outcomes import GAP, Outcome
+from firthc._scan.records import failure
 
 
 class DirectModel:
@@ -30,17 +31,17 @@ class DirectModel:
         self._matrix = np.column_stack([covariates, exposure])[self._present]
         self._shared: tuple[Design, Floats] | None = None
 
-    def fit(
-        self, y: Floats, offset: Floats | None, known: Mask | None, may_share: bool
-    ) -> list[float]:
-        """The core's fields from `beta` on. The outcome and offset are on the rows `known`."""
-        present, matrix, is_flac = self._present, self._matrix, self._options.method == "flac"
-        if known is not None:
-            present, matrix = present[known], matrix[known[present]]
+    def fit(self, outcome: Outcome, may_share: bool) -> list[float]:
+        """The record's ANSWER."""
+        y, offset, matrix = outcome.y, outcome.offset, self._matrix
+        if outcome.n < len(y):
+            matrix = matrix[outcome.codes[self._present] != GAP]
         if len(matrix) < len(y):
-            y, offset = y[present], None if offset is None else offset[present]
+            used = self._present & (outcome.codes != GAP)
+            y, offset = y[used], None if offset is None else offset[used]
+        is_flac = self._options.method == "flac"
         settings, estimate = closer(Settings()) if is_flac else Settings(), None
-        if may_share and known is None:
+        if may_share and outcome.n == len(outcome.codes):
             design, curvature = self._with(y, offset)
             problem = Problem(design.rows, TAU)
             top = problem.fit(design.start, settings, 1, curvature, only_if_cheap=True)
@@ -97,4 +98,4 @@ def _infer(design: Design, estimate: Estimate, alpha: float | None) -> list[floa
     iterations, *passes, starts = map(sum, zip(*(report[:-1] for report in reports), strict=True))
     route = sum(ROUTES[name] for name in frozenset().union(*(report.route for report in reports)))
     effort = [iterations, sum(passes), starts, route]
-    return [params[-1], errors[-1], test.answer[0], *limits, 0, 0, *effort]
+    return [params[-1], errors[-1], test.answer[0], *limits, 0, *effort]

@@ -14,10 +14,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecu
 from typing import Any, NamedTuple
 
 from firthc._base.errors import FirthcWarning, warn
-from firthc._base.threads import available_threads
+from firthc._base.threads import MAX_PYTHON_THREADS, available_threads, wait_for
 from firthc._data.containers import is_dask
-from firthc._scan.exposures import StoredColumns, fetch
-from firthc._scan.genotypes.cohort import Genotypes
 from firthc._scan.job import Found, Job
 
 # Tasks in flight for each worker: enough to keep it busy, and no more, to bound the memory.
@@ -33,6 +31,7 @@ _token = uuid.uuid4().hex
 class Task(NamedTuple):
     piece: Any
     outcomes: range
+    chromosome: str | None
 
 
 def count_workers(executor: Any) -> int:
@@ -51,7 +50,6 @@ def run_tasks(
 ) -> Iterator[Found]:
     """Each task's results, in order."""
     if executor is None:
-        tasks = _read_ahead(tasks) if threads > 1 else tasks
         yield from (job.run(*task, threads, advance) for task in tasks)
         return
     runner = (_Pool if isinstance(executor, Executor) else _Cluster)(executor, job, threads)
@@ -80,27 +78,30 @@ def _is_running(future: Any) -> bool:
     return isinstance(future, Future) and future.running()
 
 
-def _read_ahead(tasks: Iterator[Task]) -> Iterator[Task]:
-    """Read the next genotypes while the threads fit these. Other readers may not allow that."""
+def run_in_threads(
+    job: Job, tasks: Iterator[Task], threads: int, advance: Callable[[int], Any]
+) -> Iterator[Found]:
+    """As `run_tasks`, but each thread reads and fits whole tasks, beside the caller's own work."""
+    threads, pending = min(threads, MAX_PYTHON_THREADS), deque[Future[Found]]()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        while True:
+            more = itertools.islice(tasks, TASKS_AHEAD * threads - len(pending))
+            pending.extend(pool.submit(job.run, *task, 1) for task in more)
+            if not pending:
+                break
+            found = wait_for(pending.popleft())
+            advance(found.results[..., 0].size)
+            yield found
+    except BaseException:
+        job.is_cancelled = True
+        raise
+    finally:
+        pool.shutdown(not job.is_cancelled, cancel_futures=True)
 
-    def fetched() -> Task | None:
-        task = next(tasks, None)
-        return task and task._replace(piece=fetch(task.piece))
 
-    if (task := next(tasks, None)) is None:
-        return
-    if not (isinstance(task.piece, StoredColumns) and isinstance(task.piece.array, Genotypes)):
-        yield from itertools.chain([task], tasks)
-        return
-    with ThreadPoolExecutor(1) as reader:
-        while task is not None:
-            coming = reader.submit(fetched)
-            yield task
-            task = coming.result()
-
-
-def run_task(job: Job, piece: Any, outcomes: range, threads: int) -> Found:
-    return job.run(piece, outcomes, threads)
+def run_task(job: Job, piece: Any, outcomes: range, chromosome: str | None, threads: int) -> Found:
+    return job.run(piece, outcomes, chromosome, threads)
 
 
 def hold_job(job: Job) -> Job:
@@ -119,9 +120,7 @@ class _Cluster:
 
     def submit(self, task: Task) -> Any:
         piece = self.client.compute(task.piece) if is_dask(task.piece) else task.piece
-        return self.client.submit(
-            run_task, self.job, piece, task.outcomes, self.threads, pure=False
-        )
+        return self.client.submit(run_task, self.job, piece, *task[1:], self.threads, pure=False)
 
     def result(self, future: Any, task: Task) -> Found:
         return future.result()

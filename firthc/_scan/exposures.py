@@ -5,17 +5,19 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from firthc._base.typing import Floats, Integers
 from firthc._data.containers import as_array, is_dask, is_sparse
 from firthc._data.tables import Frame, has_names, read_compact
+from firthc._scan.codes import each_column
 from firthc._scan.genotypes.cohort import Genotypes
-from firthc._scan.genotypes.source import MISSING
+from firthc._scan.genotypes.source import MISSING, Exposure
 
-# A block has up to this many exposures and, down to the least number, this many entries.
-# Setting up a block's workspace costs as much as about four models.
+# A span has up to this many exposures and, down to the least number, this many entries.
 MOST_COLUMNS, LEAST_COLUMNS, BLOCK_ENTRIES = 256, 48, 2**23
 # A chunked array is read a column of chunks at a time, unless that has more bytes than this.
 CHUNK_BYTES = 2**31
@@ -40,12 +42,37 @@ class StoredColumns:
 def fetch(piece: Any) -> Any:
     """A piece, in memory. Its columns are `piece[:, some]`, unless it is a dict of them."""
     if isinstance(piece, StoredColumns):
-        stored, columns = piece.array, piece.columns
-        piece = stored._read(columns) if isinstance(stored, Genotypes) else stored[:, columns]
+        piece = piece.array[:, piece.columns]
     return piece.compute() if is_dask(piece) else piece
 
 
-def each_block(piece: Any, missing_value: float | None) -> Iterator[np.ndarray]:
+def read_piece(
+    piece: Any, missing_value: float | None, rows: Integers | None, codes: set[float]
+) -> tuple[int, Iterator[Exposure]]:
+    """Its width and its columns. A genotype file has its own code for what is missing."""
+    if isinstance(piece, Genotypes):
+        return piece.shape[1], piece._read()
+    piece = fetch(piece)
+    if is_sparse(piece) and missing_value is None and _are_dosages(piece.data):
+        return piece.shape[1], _sparse_columns(piece.tocsc())
+    matrices = each_matrix(piece, missing_value)
+    count = len(piece) if isinstance(piece, dict) and not is_sparse(piece) else np.shape(piece)[1]
+    return count, (x for each in matrices for x in each_column(each, missing_value, rows, codes))
+
+
+def _are_dosages(values: np.ndarray) -> bool:
+    return values.dtype.kind in "biuf" and not ((values < 0) | (values > 2)).any()
+
+
+def _sparse_columns(matrix: Any) -> Iterator[Exposure]:
+    matrix = matrix.astype(float)
+    matrix.sum_duplicates()
+    people = matrix.indices.astype(np.int32)
+    for start, stop in itertools.pairwise(matrix.indptr.tolist()):
+        yield Exposure(matrix.data[start:stop], people[start:stop])
+
+
+def each_matrix(piece: Any, missing_value: float | None) -> Iterator[np.ndarray]:
     """A piece as matrices of a type that the core reads. Unless another code is given, -127 is
     missing in int8, whatever holds it."""
     piece = fetch(piece)
@@ -84,15 +111,49 @@ class Exposures:
             raise ValueError(f"exposures must be a matrix of people by exposures, not {shape}.")
         self.rows, self.count = map(int, shape)
         self.are_genotypes = isinstance(data, Genotypes)
+        is_in_memory = isinstance(self.data, (Frame, np.ndarray)) or is_sparse(self.data)
+        self.is_safe_in_threads = self.are_genotypes or is_in_memory
         self.is_chunked = bool(self._names is None and getattr(data, "chunks", None))
 
     def describe(self, block: slice) -> dict[str, np.ndarray]:
         """The `name` of each, and what else is known."""
         if self.are_genotypes:
-            return self.data._describe(block)
+            return self.data._take(block)._describe()
         if self._names is None:
             return {"name": np.arange(block.start, block.stop)}
         return {"name": np.array(self._names[block], dtype=str)}
+
+    @cached_property
+    def chromosomes(self) -> list[tuple[str, slice]]:
+        """Each run of genotypes that are on one, with its name."""
+        runs, start = [], 0
+        for name, variants in itertools.groupby(x.chromosome for x in self.data._each_variant()):
+            runs.append((name, slice(start, start := start + sum(1 for _ in variants))))
+        return runs
+
+    def chosen(
+        self, wanted: Any, missing_value: float | None, rows: Integers | None
+    ) -> tuple[list[Any], Floats]:
+        """Those that are named, or at the given positions, and their values in the rows. A variant
+        may be any of the files', whatever has been selected."""
+        listed = list(dict.fromkeys(np.atleast_1d(np.asarray(wanted, object)).tolist()))
+        pieces = [self._piece_called(each) for each in listed] if not self.are_genotypes else []
+        if self.are_genotypes and listed:
+            listed, pieces = self.data._called(listed)
+        columns = [
+            exposure.dense(self.rows)[slice(None) if rows is None else rows]
+            for piece in pieces
+            for exposure in read_piece(piece, missing_value, rows, set())[1]
+        ]
+        size = self.rows if rows is None else len(rows)
+        values = np.array(columns, float).reshape(len(listed), size).T
+        return listed, np.where(np.isfinite(values), values, np.nan)
+
+    def _piece_called(self, name: Any) -> Any:
+        names: Any = self._names if isinstance(name, str) else range(self.count)
+        if name not in (names or ()) or isinstance(name, bool):
+            raise ValueError(f"There is no exposure {name!r}.")
+        return self.piece(slice(j := names.index(name), j + 1))
 
     def spans(self, wanted: slice, width: int) -> Iterator[slice]:
         """Of about that width, but a chunked array's are whole chunks, so each is read once."""
@@ -110,7 +171,9 @@ class Exposures:
                 return
 
     def piece(self, span: slice) -> Any:
-        """What `each_block` needs. A lazy array stays lazy."""
+        """What `read_piece` needs. A lazy array stays lazy."""
+        if self.are_genotypes:
+            return self.data._take(span)
         if self._names is not None:
             return {name: self.data.raw(name) for name in self._names[span]}
         if isinstance(self.data, np.ndarray) or is_sparse(self.data) or is_dask(self.data):

@@ -1,16 +1,22 @@
 """A scan that is stored as it goes.
 
-Format 1 is a folder with scan.json, and a file part-START-STOP.parquet for each range of exposures
-that is done. A part has the table's columns for every outcome, and the scan's digest in its
-metadata. Any other file is ignored.
+Format 2 is a folder with _scan.json, and a file part-START-STOP-CRC.parquet for each range of
+exposures that is done. CRC is the CRC-32 of its bytes. A part has the table's columns for every
+outcome. Its metadata has the scan's digest and, unless the exposures are genotype files, one of its
+own exposures' values. A scan that is writing holds a lock on _scan.lock. Readers of Parquet pass
+over names that begin with _ or a dot, and any other file is ignored here.
+
+Format 1 has scan.json, and parts named part-START-STOP.parquet with the scan's digest alone. Such a
+folder is resumed in its own format, with its own columns.
 """
 
 from __future__ import annotations
 
-import hashlib
+import io
 import json
 import os
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,18 +27,11 @@ from firthc._base.errors import listing, require
 from firthc._base.packing import Stored
 from firthc._base.public import public
 from firthc._base.table import text_array
-from firthc._base.typing import Floats
-from firthc._scan.files import UNFINISHED, replacing
-from firthc._scan.fingerprint import fingerprint
-from firthc._scan.plan import Plan
 from firthc._scan.ssf import write_ssf
 from firthc._scan.table import ScanTable, choose_outcome
 
-FORMAT, MANIFEST = 1, "scan.json"
-# Unless a block size is given, a part gathers blocks until it has this share of the rows before it,
-# or this many. So there are few files, and a kill loses little.
-PART_SHARE, PART_ROWS = 1 / 16, 2**15
-_PART = re.compile(r"part-(\d+)-(\d+)\.parquet")
+FORMAT, MANIFESTS, LOCK = 2, ("_scan.json", "scan.json"), "_scan.lock"
+_PART = re.compile(r"part-(\d+)-(\d+)(?:-([0-9a-f]{8}))?\.parquet")
 
 
 @public
@@ -49,16 +48,16 @@ class StoredScan(Stored):
     _version = 1
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder).absolute()
+        self.folder = Path(folder).expanduser().absolute()
 
     @property
     def _manifest(self) -> dict[str, Any]:
-        path = self.folder / MANIFEST
+        path = manifest_path(self.folder)
         try:
             found = json.loads(path.read_bytes())
             version = found["firthc_scan_format"]
         except FileNotFoundError:
-            raise FileNotFoundError(f"{self.folder} has no {MANIFEST}, so no scan.") from None
+            raise FileNotFoundError(f"{self.folder} has no {path.name}, so no scan.") from None
         except (ValueError, KeyError, TypeError):
             raise ValueError(f"{path} was not written by scan_to(), or is damaged.") from None
         if version > FORMAT:
@@ -83,13 +82,16 @@ class StoredScan(Stored):
             f"for {listing(self.outcomes, 3)}>"
         )
 
-    def _survey(self) -> tuple[list[Path], list[slice]]:
-        """The sound parts that do not overlap, in order, and the ranges that they leave."""
+    def _survey(self, thoroughly: bool = False) -> tuple[list[Path], list[slice]]:
+        """The sound parts that do not overlap, in order, and the ranges that they leave. Damage
+        inside a part shows only if it is read `thoroughly`."""
         manifest, parquet = self._manifest, require("pyarrow.parquet", "genetics")
         parts, gaps, reached = [], [], 0
-        for start, stop, path in _listed_parts(self.folder):
+        for start, stop, path in listed_parts(self.folder):
             try:
                 metadata = parquet.read_metadata(path)
+                if thoroughly:
+                    _read_part(path, [])
             except (OSError, ValueError):
                 continue
             if (metadata.metadata or {}).get(b"firthc_scan") != manifest["digest"].encode():
@@ -117,7 +119,7 @@ class StoredScan(Stored):
             )
         wanted = None if outcome is None else names.index(choose_outcome(outcome, names))
         for path in parts:
-            part = require("pyarrow.parquet", "genetics").ParquetFile(path).read(columns)
+            part = _read_part(path, columns)
             places = np.arange(len(names)).repeat(len(part) // len(names))
             keep = np.ones(len(part), bool) if wanted is None else places == wanted
             if max_pvalue is not None:
@@ -149,10 +151,17 @@ class StoredScan(Stored):
         """The whole table, in a "pandas" or "polars" data frame."""
         return self.read().to_frame(backend)
 
-    def write_ssf(self, path: str | os.PathLike[str], outcome: Any = None) -> None:
+    def write_ssf(
+        self, path: str | os.PathLike[str], outcome: Any = None, *, autosomes: int | None = None
+    ) -> None:
         """As `ScanTable.write_ssf`, a part at a time."""
-        chosen = choose_outcome(outcome, self.outcomes)
-        write_ssf(path, (table for _, table in self._tables(chosen, None, False)))
+        chosen, known = choose_outcome(outcome, self.outcomes), self._manifest["columns"]
+
+        def tables(columns: list[str] | None) -> Iterator[ScanTable]:
+            some = columns and [name for name in ("n", *columns) if name in known]
+            return (table for _, table in self._tables(chosen, None, False, some))
+
+        write_ssf(path, tables, autosomes)
 
     def _take_state(self, state: dict[str, Any]) -> None:
         self.folder = Path(state["folder"])
@@ -162,7 +171,26 @@ def _count(ranges: Sequence[slice]) -> int:
     return sum(each.stop - each.start for each in ranges)
 
 
-def _listed_parts(folder: Path) -> list[tuple[int, int, Path]]:
+def manifest_path(folder: Path) -> Path:
+    paths = [folder / name for name in MANIFESTS]
+    return next(filter(Path.exists, paths), paths[0])
+
+
+def _read_part(path: Path, columns: list[str] | None) -> Any:
+    """With an empty list of columns, it is only checked."""
+    content, crc = path.read_bytes(), (_PART.fullmatch(path.name) or "    ")[3]
+    try:
+        if crc and zlib.crc32(content) != int(crc, 16):
+            raise ValueError("its checksum is wrong")
+        file = require("pyarrow.parquet", "genetics").ParquetFile(io.BytesIO(content))
+        return file.read(columns if crc else columns or None)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"{path} is damaged ({error}). Call scan_to() again, which does that part anew."
+        ) from None
+
+
+def listed_parts(folder: Path) -> list[tuple[int, int, Path]]:
     matches = ((_PART.fullmatch(path.name), path) for path in folder.iterdir())
     return sorted((int(found[1]), int(found[2]), path) for found, path in matches if found)
 
@@ -172,58 +200,3 @@ def _as_array(column: Any) -> np.ndarray:
         return column.to_numpy()
     coded = column.combine_chunks().dictionary_encode()
     return text_array(coded.dictionary.to_pylist())[coded.indices.to_numpy()]
-
-
-def store(folder: str | os.PathLike[str], plan: Plan) -> StoredScan:
-    require("pyarrow.parquet", "genetics")
-    stored = StoredScan(folder)
-    digest = _claim(stored, plan)
-    parts, gaps = stored._survey()
-    # What is not a sound part would double some rows for other readers of Parquet.
-    unsound = {path for _, _, path in _listed_parts(stored.folder)} - set(parts)
-    for path in unsound | set(stored.folder.glob(UNFINISHED)):
-        path.unlink(missing_ok=True)
-
-    held: list[tuple[slice, Floats]] = []
-    written, ends = 0, {gap.stop for gap in gaps}
-    for block, results in plan.run(gaps):
-        held.append((block, results))
-        span = slice(held[0][0].start, block.stop)
-        rows = _count([span]) * len(results)
-        if plan.block_size or block.stop in ends or rows >= min(PART_ROWS, PART_SHARE * written):
-            table = plan.table(span, np.concatenate([each for _, each in held], axis=1))
-            _write_part(stored.folder, span, table, digest)
-            held, written = [], written + rows
-    return stored
-
-
-def _claim(stored: StoredScan, plan: Plan) -> str:
-    """Make the folder this scan's, or check that it is. Returns the scan's digest."""
-    own, folder = fingerprint(plan), stored.folder
-    folder.mkdir(parents=True, exist_ok=True)
-    if (folder / MANIFEST).exists() or _listed_parts(folder):
-        theirs = stored._manifest["fingerprint"] if (folder / MANIFEST).exists() else {}
-        if other := [part for part in own if own[part] != theirs.get(part)]:
-            raise ValueError(
-                f"{folder} holds another scan, with other {' and '.join(other)}. Choose another "
-                "folder, or delete this one."
-            )
-        return stored._manifest["digest"]
-    manifest = {
-        "firthc_scan_format": FORMAT,
-        "digest": hashlib.sha256(json.dumps(own).encode()).hexdigest(),
-        "fingerprint": own,
-        "n_exposures": plan.source.count,
-        "outcomes": plan.outcome_names.tolist(),
-        "columns": plan.table(slice(0, 0), plan.no_results()).columns,
-        "left_out": plan.matched.left_out,
-    }
-    with replacing(folder / MANIFEST) as file:
-        file.write(json.dumps(manifest, indent=1).encode())
-    return stored._manifest["digest"]
-
-
-def _write_part(folder: Path, span: slice, table: ScanTable, digest: str) -> None:
-    part = require("pyarrow", "genetics").table(table.to_dict(), metadata={"firthc_scan": digest})
-    with replacing(folder / f"part-{span.start:010d}-{span.stop:010d}.parquet") as file:
-        require("pyarrow.parquet", "genetics").write_table(part, file)

@@ -3,17 +3,59 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from firthc._base.errors import FirthcWarning, listing, warn
-from firthc._base.typing import Floats, Integers
+from firthc._base.typing import Floats, Integers, Mask
 from firthc._data.columns import Column, check_length
 from firthc._data.outcome import code_outcome
 from firthc._data.tables import each_column, read_column
+from firthc._scan.codes import may_be_a_value
 
-_PACKED = np.array([0, 1, np.nan])
+# The codes of a row that is an event, or a share of one, and of a row whose outcome is missing.
+EVENT, GAP = 1, 2
+
+
+class Outcome(NamedTuple):
+    """As src/scan/scan.pxd has it, with its offset. The numbers are zero in the gaps."""
+
+    codes: np.ndarray
+    shares: Floats | None
+    n: int
+    n_events: float
+    offset: Floats | None
+    is_readable: bool = True
+
+    @classmethod
+    def of(cls, packed: np.ndarray | None, rows: int, offset: Floats | None) -> Outcome:
+        """A row without an offset is a gap too."""
+        if packed is None:
+            return cls(np.full(rows, GAP, np.uint8), None, 0, 0, None, False)
+        codes, shares = packed, None
+        if packed.dtype != np.uint8:
+            codes, shares = _codes(packed > 0, np.isnan(packed)), packed
+        gaps = None if offset is None or np.isfinite(offset).all() else ~np.isfinite(offset)
+        return cls(codes, shares, 0, 0, offset).without(gaps)
+
+    def without(self, rows: Mask | None) -> Outcome:
+        codes = self.codes if rows is None else np.where(rows, np.uint8(GAP), self.codes)
+        gaps, shares, offset = codes == GAP, self.shares, self.offset
+        if n_gaps := np.count_nonzero(gaps):
+            shares = None if shares is None else np.where(gaps, 0, shares)
+        if rows is not None and offset is not None:
+            offset = np.where(rows, 0, offset)
+        events = np.count_nonzero(codes == EVENT) if shares is None else shares.sum()
+        return Outcome(codes, shares, len(codes) - int(n_gaps), float(events), offset)
+
+    @property
+    def y(self) -> Floats:
+        return (self.codes == EVENT).astype(float) if self.shares is None else self.shares
+
+
+def _codes(events: Mask, gaps: Mask) -> np.ndarray:
+    return events.view(np.uint8) + GAP * gaps.view(np.uint8)
 
 
 @dataclass
@@ -28,26 +70,21 @@ class Selection:
         return column if self.rows is None else column.take(self.rows)
 
 
-def unpack(outcome: np.ndarray) -> Floats:
-    """The share of events in each row, with NaN where it is missing."""
-    if outcome.dtype != np.uint8:
-        return outcome
-    return _PACKED.take(outcome) if outcome.max() > 1 else outcome.astype(float)
-
-
 def read_outcomes(
     data: Any, selection: Selection, event: Any, missing_value: float | None
-) -> tuple[list[np.ndarray | None], np.ndarray]:
-    """The packed outcomes, with None for any that is unreadable, and their names or positions."""
+) -> tuple[list[np.ndarray | None], np.ndarray, bool]:
+    """The packed outcomes, with None for any that is unreadable; their names or positions; and
+    whether any had the `missing_value`."""
     packed: list[np.ndarray | None] = []
-    names, errors = [], {}
+    names, errors, has_code = [], {}, False
     for name, values in each_column(data, "outcomes"):
         names.append(name)
         label = name if isinstance(name, str) else f"outcome {name}"
         check_length(label, _length(values), selection.count or _length(values))
         try:
             column = selection.of(read_column(values, label))
-            packed.append(_pack(_without_code(column, missing_value), event))
+            packed.append(_pack(decoded := _without_code(column, missing_value), event))
+            has_code |= decoded is not column
         except ValueError as error:
             packed.append(None)
             errors[name] = str(error).replace(
@@ -64,7 +101,7 @@ def read_outcomes(
             + next(iter(errors.values())),
             FirthcWarning,
         )
-    return packed, np.array(names)
+    return packed, np.array(names), has_code
 
 
 def _length(values: Any) -> int:
@@ -75,7 +112,9 @@ def _without_code(column: Column, code: float | None) -> Column:
     """A code counts only where it cannot be one of the outcome's two values."""
     if code is None or column.is_factor or not (coded := column.values == code).any():
         return column
-    if -1 <= code <= 2 and (len(column.levels()) <= 2 or 0 <= code <= column.numbers().max() <= 1):
+    if may_be_a_value(code) and (
+        len(column.levels()) <= 2 or 0 <= code <= column.numbers().max() <= 1
+    ):
         return column
     return read_column(replace(column, missing=column.missing | coded).numbers(), column.name)
 
@@ -92,7 +131,7 @@ def _pack(column: Column, event: Any) -> np.ndarray:
         y = code_outcome(column, event)[0]
     missing = np.isnan(y)
     binary = ((y == 0) | (y == 1) | missing).all()
-    return (y == 1).view(np.uint8) + 2 * missing.view(np.uint8) if binary else y
+    return _codes(y == 1, missing) if binary else y
 
 
 def read_offsets(data: Any, selection: Selection, outcomes: np.ndarray) -> list[Floats]:

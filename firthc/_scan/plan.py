@@ -10,32 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from firthc._base.errors import (
-    AliasedError,
-    ConvergenceWarning,
-    FirthcWarning,
-    listing,
-    plural,
-    warn,
-)
+from firthc._base.errors import ConvergenceWarning, FirthcWarning, listing, plural, warn
 from firthc._base.progress import progress_bar
 from firthc._base.threads import positive_integer, thread_count
-from firthc._base.typing import Floats, Integers
-from firthc._core.bindings import FIELDS, VERDICTS
-from firthc._data.containers import is_frame
-from firthc._data.sample import read_covariates
-from firthc._data.tables import Frame, has_names
-from firthc._likelihood.design import build_design
-from firthc._scan.executors import TASKS_AHEAD, Task, count_workers, run_tasks
+from firthc._base.typing import Floats
+from firthc._scan.executors import TASKS_AHEAD, Task, count_workers, run_in_threads, run_tasks
 from firthc._scan.exposures import LEAST_COLUMNS, Exposures, block_width, cut, fetch
-from firthc._scan.job import Job
+from firthc._scan.genotypes.loco import LocoPredictions
+from firthc._scan.inputs import read_inputs
 from firthc._scan.options import Options
-from firthc._scan.outcomes import Selection, read_offsets, read_outcomes
-from firthc._scan.people import id_columns, match
-from firthc._scan.table import VERDICT, ScanTable, tabulate
+from firthc._scan.people import id_columns
+from firthc._scan.records import FIELDS, VERDICT, VERDICTS
+from firthc._scan.table import ScanTable, tabulate
+from firthc._scan.validity import Validity
 
-# With many outcomes, a block is narrowed to about this many models.
-BLOCK_MODELS = 2**17
+# With many outcomes, a span is narrowed to about this many models.
+BLOCK_MODELS = 2**16
+# A screen takes microseconds for a rare variant, so its spans of a genotype file are this wide.
+SCREENED_COLUMNS = 1024
 
 
 class Plan:
@@ -45,8 +37,9 @@ class Plan:
         outcomes: Any,
         covariates: Any = None,
         *,
-        id: str | None = None,
+        id: Any = None,
         offset: Any = None,
+        condition: Any = None,
         event: Any = None,
         block_size: int | None = None,
         n_threads: int | None = None,
@@ -59,51 +52,46 @@ class Plan:
         self.threads = 1 if executor is not None and n_threads is None else thread_count(n_threads)
         self.source = Exposures(exposures, id_columns(id))
         given = {"exposures": exposures, "outcomes": outcomes, "covariates": covariates}
-        given = _with_offset(given, offset, id)
-        self.matched = match({role: x for role, x in given.items() if x is not None}, id)
-        self._read_tables(event)
-        self._codes: set[float] = set()
-
-    def _read_tables(self, event: Any) -> None:
-        tables, matched, people = self.matched.tables, self.matched.rows, self.source.rows
-        covariates = tables.get("covariates")
-        if matched and covariates is not None:
-            covariates = _take(covariates, matched["covariates"])
-        sample = read_covariates(covariates, len(matched["exposures"]) if matched else people)
-        try:
-            build_design(sample, "raise", 1)
-        except AliasedError as error:
-            raise AliasedError(error.cause, "Remove them from the covariates.") from None
-        used = sample.labels.used
-        complete = None if used is None or used.all() else np.flatnonzero(used)
-
-        def selection(role: str) -> Selection:
-            if not matched:
-                return Selection(complete, people)
-            return Selection(matched[role][slice(None) if complete is None else complete], None)
-
-        if "outcomes" not in tables:
-            raise ValueError("There are no outcomes.")
-        packed, self.outcome_names = read_outcomes(
-            tables["outcomes"], selection("outcomes"), event, self.options.missing_value
+        self.job, self.outcome_names, self.matched = read_inputs(
+            self.source, given, offset, id, condition, event, self.options
         )
-        offsets = []
-        if "offset" in tables:
-            offsets = read_offsets(tables["offset"], selection("offset"), self.outcome_names)
-        rows = selection("exposures").rows
-        rows = None if rows is None or len(rows) == people else rows
-        self.job = Job(sample.matrix, rows, packed, offsets, self.options, self.source.count)
-        tables.clear()
+        self._has_shares = any(x is not None and x.dtype != np.uint8 for x in self.job.outcomes)
+        self._is_by_chromosome = isinstance(offset, LocoPredictions)
+        self._codes, self._validity = set[float](), Validity(self.options)
+
+    def _width(self, count: int) -> tuple[int, bool]:
+        """That of a span, and whether the threads are to take whole spans.
+
+        In an exact scan they share out one block's fits instead, since reading is little of it.
+        """
+        options, source = self.options, self.source
+        width = (
+            SCREENED_COLUMNS
+            if options.screen and source.are_genotypes
+            else block_width(source.rows)
+        )
+        width = min(width, max(LEAST_COLUMNS, BLOCK_MODELS // len(self.outcome_names)))
+        is_shared = self.executor is None and self.threads > 1 and source.is_safe_in_threads
+        if not (is_shared and (options.screen or options.approx)):
+            return self.block_size or width, False
+        tasks = TASKS_AHEAD * self.threads
+        width = self.block_size or min(width, max(LEAST_COLUMNS, -(-count // (2 * tasks))))
+        return width, count >= width * tasks
+
+    def _spans(self, wanted: slice, width: int) -> Iterator[tuple[slice, str | None]]:
+        """Each with its chromosome, if the offsets depend on that."""
+        every = [(None, wanted)]
+        for name, run in self.source.chromosomes if self._is_by_chromosome else every:
+            common = slice(max(run.start, wanted.start), min(run.stop, wanted.stop))
+            yield from ((span, name) for span in self.source.spans(common, width))
 
     def run(self, wanted: Sequence[slice]) -> Iterator[tuple[slice, Floats]]:
         """Each block of those ranges of exposures, with its results."""
-        outcomes = len(self.outcome_names)
-        usual = min(block_width(self.source.rows), max(LEAST_COLUMNS, BLOCK_MODELS // outcomes))
-        width = self.block_size or usual
-        spans = (span for each in wanted for span in self.source.spans(each, width))
         count = sum(each.stop - each.start for each in wanted)
-        with progress_bar(count * outcomes, "models", self.progress) as bar:
-            done = self._run_spans(spans, width, bar)
+        width, in_threads = self._width(count)
+        spans = (span for each in wanted for span in self._spans(each, width))
+        with progress_bar(count * len(self.outcome_names), "models", self.progress) as bar:
+            done = self._run_spans(spans, width, in_threads, bar)
             if not self.block_size:
                 yield from done
                 return
@@ -118,7 +106,11 @@ class Plan:
         return np.empty((len(self.outcome_names), exposures, len(FIELDS)))
 
     def _run_spans(
-        self, spans: Iterator[slice], width: int, bar: progress_bar
+        self,
+        spans: Iterator[tuple[slice, str | None]],
+        width: int,
+        in_threads: bool,
+        bar: progress_bar,
     ) -> Iterator[tuple[slice, Floats]]:
         """If there are too few to keep the workers busy, each is shared among several tasks."""
         outcomes = len(self.outcome_names)
@@ -131,15 +123,19 @@ class Plan:
         places: deque[tuple[slice, slice, range]] = deque()
 
         def tasks() -> Iterator[Task]:
-            for span in itertools.chain(firsts, spans):
+            for span, chromosome in itertools.chain(firsts, spans):
                 piece, whole = self.source.piece(span), slice(0, span.stop - span.start)
                 piece = fetch(piece) if is_read_here else piece
                 for some in cut(whole, width) if is_read_here else [whole]:
                     for group in groups:
                         places.append((span, some, group))
-                        yield Task(piece[:, some] if is_read_here else piece, group)
+                        yield Task(piece[:, some] if is_read_here else piece, group, chromosome)
 
-        for found in run_tasks(self.job, tasks(), self.threads, self.executor, bar.update):
+        if in_threads:
+            each = run_in_threads(self.job, tasks(), self.threads, bar.update)
+        else:
+            each = run_tasks(self.job, tasks(), self.threads, self.executor, bar.update)
+        for found in each:
             span, some, group = places.popleft()
             if not (some.start or group.start):
                 results = self.no_results(span.stop - span.start)
@@ -164,29 +160,11 @@ class Plan:
                 f"{plural(int(failed), 'model')} did not converge; see the status column.",
                 ConvergenceWarning,
             )
+        self._validity.note(results)
         described = self.source.describe(block)
-        table = tabulate(results, described, self.outcome_names, self.options.method)
+        table = tabulate(
+            results, described, self.outcome_names, self.options.method, self._has_shares
+        )
         if self.matched.rows:
             table.left_out = dict(self.matched.left_out)
         return table._noting(self.matched.report())
-
-
-def _take(table: Any, rows: Integers) -> Any:
-    if not has_names(table):
-        return np.asanyarray(table)[rows]
-    frame = Frame(table)
-    return {column.name: column.take(rows) for column in frame.columns()} or None
-
-
-def _with_offset(tables: dict[str, Any], offset: Any, id: str | None) -> dict[str, Any]:
-    """An offset that names a column of the covariates or outcomes is taken out of them."""
-    if not isinstance(offset, str):
-        if np.isscalar(offset):
-            raise ValueError(f"The offset needs a value for each person, not just {offset!r}.")
-        return tables | {"offset": offset}
-    for role in ("covariates", "outcomes"):
-        if is_frame(tables[role]) and offset in (frame := Frame(tables[role])):
-            rest = {name: frame.raw(name) for name in frame.names if name != offset}
-            own = {name: frame.raw(name) for name in frame.names if name in (offset, id)}
-            return tables | {role: rest or None, "offset": own if id in own else frame.raw(offset)}
-    raise ValueError(f"offset={offset!r} is not a column of the covariates or the outcomes.")

@@ -13,13 +13,9 @@ from firthc._base.errors import listing
 from firthc._base.public import public
 from firthc._base.table import Table
 from firthc._base.typing import Floats
-from firthc._core.bindings import FIELDS, VERDICTS
 from firthc._inference.pvalues import log_pvalues
+from firthc._scan.records import ANSWER, FIELDS, TESTS, VERDICTS, allele_measures
 from firthc._scan.ssf import write_ssf
-
-# Places among the core's fields: all that a fit decides, and some of that.
-ANSWER, EFFORT = slice(FIELDS.index("beta"), None), slice(FIELDS.index("iterations"), -1)
-STATISTIC, VERDICT = FIELDS.index("statistic"), FIELDS.index("verdict")
 
 # Below this statistic, |beta| / sqrt(statistic) is mostly rounding error.
 NEGLIGIBLE_STATISTIC = 1e-7
@@ -45,15 +41,19 @@ class ScanTable(Table):
         Profile limits for beta, or NaN if they were not asked for, or for a score test.
     status
         "ok", or why the model has NaN: "no_rows", "one_class" (no events, or only events),
-        "too_rare", "constant_exposure", "aliased" (with the covariates), "unreadable_outcome" or
-        "not_converged".
+        "too_rare", "low_info", "constant_exposure", "aliased" (with the covariates),
+        "unreadable_outcome" or "not_converged".
     n_carriers, n_carrier_events
         The rows whose exposure is not its commonest value, and the events among them. A dosage,
         which is any exposure that lies between 0 and 2, is rounded first.
     test
-        "firth" or "flac" for their likelihood-ratio tests, or "score".
+        "firth" or "flac" for their likelihood-ratio tests, "saddlepoint" or "score".
     chromosome, position, effect_allele, other_allele, frequency
         From genotype files only. The frequency is the effect allele's, in the rows used.
+    mac, info
+        The minor allele's count in the rows used, and the quality of imputation: the dosage's
+        variance over 2f(1 - f), for the frequency f. Both are from before any recoding, and are
+        NaN for an exposure that is not a dosage.
     left_out : dict
         With `id`, how many people of each table are not in all the others.
     """
@@ -68,14 +68,35 @@ class ScanTable(Table):
         return self if len(firsts) <= 1 else self.where(outcome=chosen)
 
     def genomic_inflation(self, outcome: Any = None) -> float:
-        """Lambda: the median statistic, over that of chi-squared with one degree of freedom."""
+        """Lambda: the median statistic, over that of chi-squared with one degree of freedom.
+
+        It is near 1 unless most tests are too large or too small. In a screened scan the median
+        row was not fitted, so this is the score test's, and says nothing of the fits' tests.
+        """
         statistics = self._of_outcome(outcome)["statistic"]
         statistics = statistics[~np.isnan(statistics)]
         return float(np.median(statistics) / chdtri(1, 0.5)) if len(statistics) else math.nan
 
-    def write_ssf(self, path: str | os.PathLike[str], outcome: Any = None) -> None:
-        """Write one outcome's rows that are "ok" as a GWAS-SSF file, zipped if it ends in .gz."""
-        write_ssf(path, [self._of_outcome(outcome)])
+    def write_ssf(
+        self, path: str | os.PathLike[str], outcome: Any = None, *, autosomes: int | None = None
+    ) -> None:
+        """Write one outcome's rows that are "ok" in GWAS-SSF, the GWAS Catalog's format.
+
+        The standard error is `se_lrt`, so that a meta-analysis agrees with the p-value. After the
+        standard columns come each row's `test` and the variant's own name.
+
+        Parameters
+        ----------
+        path : path
+            The file is zipped if this ends in .gz.
+        outcome : optional
+            Its name or position, if there are several.
+        autosomes : int, optional
+            The species' number of them, after which X, Y and MT are numbered. By default it is 22,
+            unless the chromosomes cannot be human. Numbers up to it are never changed.
+        """
+        table = self._of_outcome(outcome)
+        write_ssf(path, lambda _: [table], autosomes)
 
 
 def choose_outcome(outcome: Any, names: list[Any]) -> Any:
@@ -86,25 +107,26 @@ def choose_outcome(outcome: Any, names: list[Any]) -> Any:
     return next(iter(names), None) if outcome is None else outcome
 
 
-def failure(verdict: str) -> list[float]:
-    """The ANSWER of a model that could not be fitted."""
-    return [*[math.nan] * 5, 0, VERDICTS.index(verdict), 0, 0, 0, 0]
-
-
 def tabulate(
-    results: Floats, exposures: dict[str, np.ndarray], outcomes: np.ndarray, method: str
+    results: Floats,
+    exposures: dict[str, np.ndarray],
+    outcomes: np.ndarray,
+    method: str,
+    has_shares: bool,
 ) -> ScanTable:
-    """`results` is outcomes by exposures by the core's fields."""
+    """`results` is outcomes by exposures by FIELDS. `has_shares` if an outcome is a proportion."""
     found = dict(zip(FIELDS, results.reshape(-1, len(FIELDS)).T, strict=True))
     beta, se, statistic, lower, upper = (found[name].copy() for name in FIELDS[ANSWER][:5])
     log_p = log_pvalues(statistic)
     consistent = abs(beta) / np.sqrt(np.maximum(statistic, NEGLIGIBLE_STATISTIC))
+    measures = allele_measures(results.reshape(-1, len(FIELDS)))
+    events = float if has_shares else np.int64
     described = {name: np.tile(values, len(outcomes)) for name, values in exposures.items()}
     columns = {
         "exposure": described.pop("name"),
         "outcome": outcomes.repeat(results.shape[1]),
         "n": found["n"].astype(np.int64),
-        "n_events": _counts(found["n_events"]),
+        "n_events": found["n_events"].astype(events),
         "beta": beta,
         "se": se,
         "se_lrt": np.where(statistic < NEGLIGIBLE_STATISTIC, se, consistent),
@@ -115,12 +137,8 @@ def tabulate(
         "upper": upper,
         "status": np.array(VERDICTS)[found["verdict"].astype(int)],
         "n_carriers": found["n_carriers"].astype(np.int64),
-        "n_carrier_events": _counts(found["n_carrier_events"]),
-        "test": np.where(found["is_score"] > 0, "score", method),
+        "n_carrier_events": found["n_carrier_events"].astype(events),
+        "test": np.array([method, *TESTS[1:]])[found["test"].astype(int)],
     }
-    return ScanTable(columns | (described and described | {"frequency": found["mean"] / 2}))
-
-
-def _counts(events: Floats) -> np.ndarray:
-    """An outcome can be a proportion."""
-    return events.copy() if (events % 1).any() else events.astype(np.int64)
+    frequency = {"frequency": measures.pop("frequency")}
+    return ScanTable(columns | (described and described | frequency) | measures)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from firthc._scan.folder import StoredScan
-from firthc._scan.ssf import chromosome_number
+from firthc._scan.genotypes.chromosomes import genome_order
 from firthc._scan.table import ScanTable, choose_outcome
 from firthc.plot._style import GUIDE, literal, new_axes
 
@@ -92,7 +92,7 @@ def _chromosomes(names: np.ndarray) -> tuple[list[str], np.ndarray]:
     firsts = np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
     distinct, runs = np.unique(names[firsts], return_inverse=True)
     short = [re.sub("(?i)^chr", "", str(name)) for name in distinct]
-    labels = sorted(set(short), key=lambda x: (chromosome_number(x) or 99, len(x), x))
+    labels = sorted(set(short), key=lambda x: (genome_order(x), x))
     places = np.array([labels.index(label) for label in short], np.int32)
     return labels, places[runs].repeat(np.diff(firsts, append=len(names)))
 

@@ -5,10 +5,10 @@ firthc/_core/bindings.pyi is the interface. All is in working coefficients.
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, erfc, sqrt
-from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from firthc._core.kernels cimport MAX_THREADS, SLACK, TILE, run_tasks
+from firthc._core.kernels cimport MAX_THREADS, OUTCOMES, SLACK, TILE, run_tasks
 from firthc._core.linalg cimport (
     NARROW, OK, Arena, Rows as RowsData, Sparse, Status, Sweeper, Watch, add_scaled, clear, copy,
     dense_rows, has_single_copy, interrupted, kernels, new_sweeper, pass_cost, read_row, release,
@@ -34,8 +34,9 @@ from firthc._core.profile cimport BRACKETING, CHORD_STEPS, FROZEN_Q, prepare_sta
 from firthc._core.scan cimport (
     CARRIERS_ONLY, FLOAT32, FLOAT64, FROZEN_LEVERAGES, GRID_SEARCH, INHERITED_MAXIMA, INT8,
     MOMENT_MATCHING, NULL_REFITTED, OWN_DESIGN, SMALL_STATISTIC, Column, Mode,
-    NullModel as NullModelData, Plan, Record, associate, fill_null_model, new_null_model,
-    new_worker, prepare_exact_fits,
+    NullModel as NullModelData, Outcome, Plan, Record, Screen as ScreenData, SparseColumn,
+    add_to_screen, associate, count_exposure, fill_null_model, new_null_model, new_screen,
+    new_screening, new_worker, prepare_exact_fits, read_column, screen_pairs,
 )
 
 from collections import namedtuple
@@ -55,6 +56,8 @@ include "points.pxi"
 include "problems.pxi"
 include "searches.pxi"
 include "priors.pxi"
+include "genotypes.pxi"
+include "blocks.pxi"
 include "scans.pxi"
 include "performance.pxi"
 include "repeats.pxi"

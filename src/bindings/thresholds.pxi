@@ -12,3 +12,5 @@ cdef int TRACE_ROWS = 1000
 cdef double SAME_PREDICTION = 1e-11
 # Separation is ruled out first, so Newton's method on a line ends long before this.
 cdef int LINE_ITERATIONS = 200
+# Cost: a shorter column is read in less time than it takes to regain the GIL from another thread.
+cdef Py_ssize_t LONG_COLUMN = 10000

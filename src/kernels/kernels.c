@@ -23,29 +23,93 @@ static void gather(int count, const double *values, ptrdiff_t stride, double cen
     for (; i < count; i++, values += stride) out[i] = *values - centre;
 }
 
-/* Bit i is set where values[i] is not the usual one, for i < 8. */
+/* Bit i is set where values[i] is not the usual one, for i < 32. */
 INLINE uint64_t unusual_bits(const int8_t *values, int8_t usual) {
+#ifdef __AVX2__
+    const __m256i bytes = _mm256_loadu_si256((const __m256i *)values);
+    return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(bytes, _mm256_set1_epi8(usual)));
+#else
     const uint64_t ONES = 0x0101010101010101, LOW = 0x7f * ONES;
-    uint64_t bytes;
-    memcpy(&bytes, values, 8);
+    uint64_t bytes, mask = 0;
+    EACH(d, 4) {
+        memcpy(&bytes, values + 8 * d, 8);
 #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-    bytes = __builtin_bswap64(bytes);
+        bytes = __builtin_bswap64(bytes);
 #endif
-    bytes ^= (uint8_t)usual * ONES;
-    /* Set the top bit of each byte that is not zero. The product lines those bits up. */
-    return ((((bytes & LOW) + LOW) | bytes) & ~LOW) * 0x0002040810204081 >> 56;
+        bytes ^= (uint8_t)usual * ONES;
+        /* Set the top bit of each byte that is not zero. The product lines those bits up. */
+        mask |= ((((bytes & LOW) + LOW) | bytes) & ~LOW) * 0x0002040810204081 >> 56 << 8 * d;
+    }
+    return mask;
+#endif
 }
 
-static ptrdiff_t unusual_rows(ptrdiff_t count, const int8_t *values, int8_t usual, ptrdiff_t *rows) {
+static ptrdiff_t unusual_rows(ptrdiff_t count, const int8_t *values, int8_t usual, int32_t *rows) {
     ptrdiff_t i = 0, found = 0;
     for (; i + 64 <= count; i += 64) {
-        uint64_t mask = 0;
-        EACH(d, 8) mask |= unusual_bits(values + i + 8 * d, usual) << 8 * d;
-        for (; mask; mask &= mask - 1) rows[found++] = i + __builtin_ctzll(mask);
+        uint64_t mask = unusual_bits(values + i, usual) | unusual_bits(values + i + 32, usual) << 32;
+        int32_t *next = rows + found;
+        found += __builtin_popcountll(mask);
+        /* Eight at a time, of which the last may be written over, so that the loop is foreseeable. */
+        for (; mask; next += 8) EACH(d, 8) {
+            next[d] = i + __builtin_ctzll(mask | (uint64_t)1 << 63);
+            mask &= mask - 1;
+        }
     }
     for (; i < count; i++)
         if (values[i] != usual) rows[found++] = i;
     return found;
+}
+
+static void tally(ptrdiff_t count, const double *values, double usual, double other, double *out) {
+    vec total = splat(0), squares = total, largest = total, lane = total;
+    bits found[4] = {{0}};
+    EACH(index, LANES) lane[index] = index;
+    for (ptrdiff_t i = 0; i < count; i += LANES) {
+        const bits inside = (bits)(lane < splat(count - i));
+        const vec x = load(values + i), change = (vec)((bits)(x - usual) & inside);
+        total += change, squares += change * change, largest = larger(largest, absolute(change));
+        found[0] -= (bits)(x == 0) & inside, found[1] -= (bits)(x > 0.5) & inside;
+        found[2] -= (bits)(x >= 1.5) & inside, found[3] -= (bits)(x == other) & inside;
+    }
+    out[0] = lane_sum(total), out[1] = lane_sum(squares), out[2] = lane_max(largest);
+    EACH(kind, 4) {
+        out[3 + kind] = 0;
+        EACH(index, LANES) out[3 + kind] += found[kind][index];
+    }
+}
+
+typedef double outcomes __attribute__((vector_size(OUTCOMES * 8), aligned(8), may_alias));
+
+/* `width` columns of add_score_sums, whose sums stay in registers. `own` gets its first two. */
+INLINE void add_score_block(ptrdiff_t count, const int32_t *rows, const double *g,
+                            const outcomes *terms, const double *matrix, ptrdiff_t k, outcomes *own,
+                            outcomes *cross, const int width) {
+    enum { AHEAD = 8 }; /* rows, which is about the wait for memory */
+    outcomes score = own[0], squares = own[1], sum[11];
+    EACH(l, width) sum[l] = cross[l];
+    for (ptrdiff_t m = 0; m < count; m++) {
+        const ptrdiff_t i = rows[m], next = rows[m + AHEAD < count ? m + AHEAD : m];
+        __builtin_prefetch(terms + 2 * next);
+        EACH(line, width / 6 + 1) __builtin_prefetch(matrix + next * k + 8 * line);
+        const outcomes weighted = g[m] * terms[2 * i + 1];
+        score += g[m] * terms[2 * i];
+        squares += g[m] * weighted;
+        EACH(l, width) sum[l] += matrix[i * k + l] * weighted;
+    }
+    own[0] = score, own[1] = squares;
+    EACH(l, width) cross[l] = sum[l];
+}
+
+static void add_score_sums(ptrdiff_t count, const int32_t *rows, const double *g,
+                           const double *terms, const double *matrix, int k, int columns,
+                           double *sums) {
+#define ADD_BLOCK(width)                                                            \
+    (add_score_block(count, rows, g, (const outcomes *)terms, matrix + l, k,        \
+                     l ? repeated : (outcomes *)sums, (outcomes *)sums + 2 + l, width), width)
+    outcomes repeated[2] = {{0}, {0}};
+    for (int l = 0; l < columns;)
+        l += columns - l > 8 ? ADD_BLOCK(11) : columns - l > 4 ? ADD_BLOCK(8) : ADD_BLOCK(4);
 }
 
 static void sum_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *weights,
@@ -169,4 +233,5 @@ static int factor(const double *matrix, int k, int first, int last, const double
 extern const RowKernels NAMED(doubles_, ISA), NAMED(singles_, ISA);
 
 const Kernels NAMED(kernels_, ISA) = {QUOTE(ISA), LANES, WIDEST, &NAMED(doubles_, ISA),
-    &NAMED(singles_, ISA), gather, unusual_rows, sum_rows, dot_rows, combine, add_outer, factor};
+    &NAMED(singles_, ISA), gather, unusual_rows, tally, add_score_sums, sum_rows, dot_rows,
+    combine, add_outer, factor};

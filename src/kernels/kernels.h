@@ -21,6 +21,8 @@ enum {
     SLACK = MAX_LANES,
     /* Columns that add_cross weights at a time: the width of its `panel`. */
     PANEL = 4,
+    /* Outcomes that add_score_sums serves at once. */
+    OUTCOMES = 4,
     /* At this |linear predictor| an outcome is certain. */
     LINK_LIMIT = 600,
     /* Beyond this one, a row adds nothing to a sum in single precision. */
@@ -120,8 +122,22 @@ typedef struct {
     /* out_i = values[i * stride] - centre. */
     void (*gather)(int count, const double *values, ptrdiff_t stride, double centre, double *out);
 
-    /* Lists the rows whose value is not the usual one, and returns their number. */
-    ptrdiff_t (*unusual_rows)(ptrdiff_t count, const int8_t *values, int8_t usual, ptrdiff_t *rows);
+    /* Lists the rows whose value is not the usual one, and returns their number. `rows` has SLACK. */
+    ptrdiff_t (*unusual_rows)(ptrdiff_t count, const int8_t *values, int8_t usual, int32_t *rows);
+
+    /* Of the values' differences from the usual one: the sum, the sum of squares and the largest
+     * size. Then the numbers of values that are 0, above 0.5, at least 1.5, and `other`.
+     * `values` has SLACK. */
+    void (*tally)(ptrdiff_t count, const double *values, double usual, double other, double *out);
+
+    /* The sums behind the score tests of OUTCOMES outcomes, over the chosen `rows`, in which the
+     * exposure is g. A row of `terms` has each outcome's residual, and then each one's variance.
+     * `sums` gains, with the outcomes side by side: g residual; g^2 variance; and g variance z for
+     * the first `columns` entries z of a row of the matrix, which has k and a finite SLACK. It has
+     * room for SLACK more columns. */
+    void (*add_score_sums)(ptrdiff_t count, const int32_t *rows, const double *g,
+                           const double *terms, const double *matrix, int k, int columns,
+                           double *sums);
 
     /* For the chosen `rows` of a matrix with k columns and a finite SLACK: the sum of
      * weights_m row_m, in an `out` that has SLACK too; and out_m = row_m . vector. */

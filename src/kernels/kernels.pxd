@@ -1,6 +1,6 @@
 # The C layer as Cython sees it. kernels.h and system.h describe each name.
 
-from libc.stdint cimport int8_t
+from libc.stdint cimport int8_t, int32_t
 
 cdef extern from "kernels.h" nogil:
     enum:
@@ -9,6 +9,7 @@ cdef extern from "kernels.h" nogil:
         MAX_LANES
         SLACK
         PANEL
+        OUTCOMES
         FAR_LINK
 
     ctypedef struct RowKernels:
@@ -46,7 +47,10 @@ cdef extern from "kernels.h" nogil:
         const RowKernels* doubles
         const RowKernels* singles
         void (*gather)(int, const double*, ptrdiff_t, double, double*) noexcept nogil
-        Py_ssize_t (*unusual_rows)(Py_ssize_t, const int8_t*, int8_t, Py_ssize_t*) noexcept nogil
+        Py_ssize_t (*unusual_rows)(Py_ssize_t, const int8_t*, int8_t, int32_t*) noexcept nogil
+        void (*tally)(Py_ssize_t, const double*, double, double, double*) noexcept nogil
+        void (*add_score_sums)(Py_ssize_t, const int32_t*, const double*, const double*,
+                               const double*, int, int, double*) noexcept nogil
         void (*sum_rows)(Py_ssize_t, const Py_ssize_t*, const double*, const double*, int,
                          double*) noexcept nogil
         void (*dot_rows)(Py_ssize_t, const Py_ssize_t*, const double*, int, const double*,

@@ -33,9 +33,16 @@ cdef bint matches_moments(const Plan* plan, Worker* worker,
     cdef const Exposure* exposure = &worker.exposure
     cdef double reach = abs(candidates.each[0].beta)
     reach += REACH_MARGIN * (reach + 1 / sqrt(exposure.information))
-    return (is_sparse(exposure) and not plan.drop and candidates.count == 1
-            and match_moments(&worker.one_column, exposure, reach, plan.options.tolerance,
-                              &solver.sweeper)
+    if not is_sparse(exposure) or plan.drop or candidates.count > 1:
+        return False
+    # What that error does to the score, to the penalty's gradient and to the standard error.
+    cdef double information = min(exposure.information, candidates.each[0].information)
+    cdef double error = rest_third_error(&worker.one_column, exposure, reach) * (
+        (reach ** 2 + 1 / information) / sqrt(information) + reach / information) / 2
+    if error < plan.options.tolerance and takes(&solver.report, CARRIERS_ONLY):
+        return True
+    return (match_moments(&worker.one_column, exposure, reach, plan.options.tolerance,
+                          &solver.sweeper)
             and takes(&solver.report, MOMENT_MATCHING))
 
 

@@ -106,7 +106,7 @@ cdef Status search_on(const Plan* plan, Worker* worker) noexcept nogil:
         status = climb_inherited(&worker.heir, plan.null, plan.drop, search, &worker.maxima)
     if search.solver.report.starts > starts or worker.maxima.others.count:
         worker.se_factor = 1
-    if search.own.is_multimodal and plan.drop and plan.n < MANY_ROWS:
+    if search.own.is_multimodal and plan.drop and plan.null.rows.n < MANY_ROWS:
         return STALLED  # `fit` finds all the limits together
     return status
 
@@ -180,7 +180,7 @@ cdef Status fit_exact(const Plan* plan, Worker* worker, Answer* out) noexcept no
     cdef Solver* solver = &worker.search.solver
     cdef Candidates candidates
     find_candidates(&candidates, &worker.one_column, &worker.exposure, solver,
-                    plan.n >= MANY_ROWS, worker.work)
+                    plan.null.rows.n >= MANY_ROWS, worker.work)
     solver.model = full_model(worker)
     cdef Status status = fit_each(plan, worker, &candidates, fit_full)
     # Limits need the lower maxima too.

@@ -10,7 +10,7 @@ cdef struct Exposure:
     # In every row, after `spread_out`.
     bint is_spread_out
     double* values              # zero where it is missing
-    const double* weights       # likewise; NULL if it never is
+    const double* weights       # zero there and where the outcome is; NULL if neither ever is
     double* switches            # room for those
 
     Reference left              # the null model on the rows that are left
@@ -26,12 +26,12 @@ cdef struct Exposure:
     double* work
 
 
-cdef Exposure new_exposure(Arena* arena, Carriers carriers, Py_ssize_t n, int k) noexcept nogil:
+cdef Exposure new_exposure(Arena* arena, Py_ssize_t n, int k) noexcept nogil:
     return Exposure(
-        carriers, null=NULL, is_spread_out=False, values=take(arena, n + TILE), weights=NULL,
-        switches=take(arena, n), left=new_reference(arena, 0, k), root=take(arena, k * k),
-        adjustment=take(arena, k), score=0, information=0, explained=0, pulls=take(arena, n),
-        vector=take(arena, k), work=take(arena, factor_work_size(k)))
+        new_carriers(arena, n), null=NULL, is_spread_out=False, values=take(arena, n + TILE),
+        weights=NULL, switches=take(arena, n), left=new_reference(arena, 0, k),
+        root=take(arena, k * k), adjustment=take(arena, k), score=0, information=0, explained=0,
+        pulls=take(arena, n), vector=take(arena, k), work=take(arena, factor_work_size(k)))
 
 
 cdef inline bint is_sparse(const Exposure* exposure) noexcept nogil:
@@ -46,27 +46,41 @@ cdef inline double total_variance(const Exposure* exposure) noexcept nogil:
 
 cdef void spread_out(Exposure* exposure) noexcept nogil:
     cdef const Carriers* carriers = &exposure.carriers
+    cdef const double* weights = exposure.null.rows.weights
     cdef Py_ssize_t m, n = exposure.null.rows.n
     if exposure.is_spread_out:
         return
-    exposure.is_spread_out, exposure.weights = True, NULL
+    exposure.is_spread_out, exposure.weights = True, weights
     clear(exposure.values, n + TILE)
     for m in range(carriers.count):
         exposure.values[carriers.rows[m]] = carriers.values[m]
     if carriers.n_missing:
         exposure.weights = exposure.switches
         for m in range(n):
-            exposure.switches[m] = 1
+            exposure.switches[m] = weights[m] if weights else 1
         for m in range(carriers.n_missing):
             exposure.switches[carriers.missing[m]] = 0
 
 
-cdef bint drop_missing_rows(Exposure* exposure, const NullModel* null) noexcept nogil:
-    """Take them out of a null model that has them. False if the covariates are then degenerate."""
+cdef bint factor_left(Exposure* exposure) noexcept nogil:
+    """False if the covariates are degenerate on the rows that are left."""
+    cdef const double* whole = exposure.null.reference.information
+    cdef const double* left = exposure.left.information
+    cdef int j, k = exposure.null.rows.k
+    if not find_root(left, k, exposure.work, exposure.root):
+        return False
+    for j in range(k):
+        if left[0] < whole[0] and whole[j * k + j] * exposure.root[j * k + j] ** 2 > MAX_INFLATION:
+            return False
+    return True
+
+
+cdef bint drop_rows(Exposure* exposure, const NullModel* null, Py_ssize_t count) noexcept nogil:
+    """Take so many of the missing rows out of a null model. Returns as `factor_left`."""
     cdef const Reference* whole = &null.reference
     cdef Reference* left = &exposure.left
     cdef int j, k = null.rows.k
-    cdef Py_ssize_t i, count = 0 if null.rows.weights else exposure.carriers.n_missing
+    cdef Py_ssize_t i
     cdef double link
     cdef const double* row
     exposure.null, left.loglik = null, whole.loglik
@@ -79,12 +93,7 @@ cdef bint drop_missing_rows(Exposure* exposure, const NullModel* null) noexcept 
         for j in range(k):
             exposure.work[j] = -0.5 * null.variance[i] * row[j]
         kernels.add_outer(k, row, exposure.work, left.information)
-    if not find_root(left.information, k, exposure.work, exposure.root):
-        return False
-    for j in range(k):
-        if count and whole.information[j * k + j] * exposure.root[j * k + j] ** 2 > MAX_INFLATION:
-            return False
-    return True
+    return factor_left(exposure)
 
 
 cdef double missing_shift(Exposure* exposure, double* move) noexcept nogil:
@@ -110,42 +119,35 @@ cdef bint has_shifted(Exposure* exposure, double* coef) noexcept nogil:
             or squared > CHANCE_SHIFT ** 2 * total)
 
 
-cdef void regression_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
-    cdef const Exposure* exposure = <const Exposure*>arguments
-    cdef const double* values = exposure.values + tile.first
-    tile.kernels.multiply(tile.rows, values, exposure.null.variance + tile.first, scratch.column)
-    add_score(tile, scratch.column, scratch.running.vectors)
-    tile.kernels.multiply(tile.rows, values, scratch.column, scratch.column)
-    scratch.running.sums[0] += tile.kernels.total(tile.rows, scratch.column)
-    tile.kernels.multiply(tile.rows, values, exposure.null.residual + tile.first, scratch.column)
-    scratch.running.sums[1] += tile.kernels.total(tile.rows, scratch.column)
+cdef void regress(Exposure* exposure, double score, double squares) noexcept nogil:
+    """From the sums of residual g and variance g^2, with Z' (variance g) in `exposure.vector`."""
+    cdef int k = exposure.null.rows.k
+    solve(exposure.root, k, exposure.vector, exposure.work, exposure.adjustment)
+    exposure.explained = dot(exposure.vector, exposure.adjustment, k)
+    exposure.information = squares - exposure.explained
+    exposure.score = score - dot(exposure.adjustment, exposure.left.score, k)
 
 
-cdef void adjust(Exposure* exposure, Sweeper* sweeper, Report* report) noexcept nogil:
+cdef void adjust(Exposure* exposure) noexcept nogil:
     """Regress the exposure on the covariates."""
     cdef const NullModel* null = exposure.null
     cdef const Carriers* carriers = &exposure.carriers
-    cdef int k = null.rows.k
     cdef Py_ssize_t i, m
-    cdef double* cross = exposure.vector
     cdef double weighted, squares = 0, score = 0
-    cdef Totals* totals
-    if is_sparse(exposure) and takes(report, CARRIERS_ONLY):
-        for m in range(carriers.count):
-            i = carriers.rows[m]
-            exposure.pulls[m] = weighted = null.variance[i] * carriers.values[m]
-            squares += weighted * carriers.values[m]
-            score += null.residual[i] * carriers.values[m]
-        kernels.sum_rows(carriers.count, carriers.rows, exposure.pulls, null.by_row, k, cross)
-    else:
-        spread_out(exposure)
-        totals = sweep(sweeper, &null.rows, regression_step, exposure, NO_MATRIX)
-        copy(totals.vectors, k, cross)
-        squares, score = totals.sums[0], totals.sums[1]
-    solve(exposure.root, k, cross, exposure.work, exposure.adjustment)
-    exposure.explained = dot(cross, exposure.adjustment, k)
-    exposure.information = squares - exposure.explained
-    exposure.score = score - dot(exposure.adjustment, exposure.left.score, k)
+    for m in range(carriers.count):
+        i = carriers.rows[m]
+        exposure.pulls[m] = weighted = null.variance[i] * carriers.values[m]
+        squares += weighted * carriers.values[m]
+        score += null.residual[i] * carriers.values[m]
+    kernels.sum_rows(carriers.count, carriers.rows, exposure.pulls, null.by_row, null.rows.k,
+                     exposure.vector)
+    regress(exposure, score, squares)
+
+
+cdef void score_test(const Exposure* exposure, double scale, Answer* out) noexcept nogil:
+    out.beta = scale * exposure.score / exposure.information
+    out.se = scale / sqrt(exposure.information)
+    out.statistic = exposure.score ** 2 / exposure.information
 
 
 cdef void add_border(const double* matrix, int k, const double* adjustment, double own,

@@ -26,6 +26,9 @@ cdef void null_step(const void* arguments, const Tile* tile, Scratch* scratch) n
                            <double*>(null.single_asymmetry + tile.first))
     tile.kernels.multiply(tile.rows, scratch.variance, scratch.asymmetry, scratch.column)
     scratch.running.sums[0] += tile.kernels.total(tile.rows, scratch.column)
+    tile.kernels.affine(tile.rows, -0.5, scratch.asymmetry, 0.5, scratch.column)
+    scratch.running.maxima[0] = max(scratch.running.maxima[0],
+                                    tile.kernels.extent(tile.rows, scratch.column))
 
 
 cdef void fill_null_model(NullModel* null, Rows rows, const double* by_row, double tau,
@@ -36,7 +39,8 @@ cdef void fill_null_model(NullModel* null, Rows rows, const double* by_row, doub
     copy(coef, rows.k, null.reference.coef)
     copy(information, rows.k * rows.k, null.reference.information)
     complete_reference(&null.reference, &rows, sweeper)
-    null.mean_asymmetry = sweep(sweeper, &rows, null_step, null, NO_MATRIX).sums[0] / information[0]
+    cdef Totals* totals = sweep(sweeper, &rows, null_step, null, NO_MATRIX)
+    null.mean_asymmetry, null.max_probability = totals.sums[0] / information[0], totals.maxima[0]
 
 
 cdef void note_known_rows(NullModel* null, const double* q) noexcept nogil:
@@ -44,7 +48,7 @@ cdef void note_known_rows(NullModel* null, const double* q) noexcept nogil:
     cdef KnownRows* known = &null.known
     cdef Py_ssize_t i
     for i in range(null.rows.n):
-        if q[i] > KNOWN_Q:
+        if q[i] > KNOWN_Q and (not null.rows.weights or null.rows.weights[i]):
             if null.rows.n < BULK_PER_KNOWN * (known.count + 1 + null.rows.k):
                 known.count = 0
                 return

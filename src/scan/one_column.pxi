@@ -98,6 +98,23 @@ cdef void fill_near(OneColumn* model, const Exposure* exposure) noexcept nogil:
     fill_rows(model, exposure, exposure.adjustment, 0, exposure.information, exposure.score)
 
 
+cdef double rest_third_error(const OneColumn* model, const Exposure* exposure,
+                             double reach) noexcept nogil:
+    """After `fill_near` has kept the carriers: about the most by which the two rows can miss the
+    rest's third derivative, for coefficients up to `reach`.
+
+    They have the rest's mean and variance of x, but not its skewness or the spread of its risks.
+    No x is further from that mean than the root of its q times their information about it.
+    """
+    cdef const double* x = model.rows.tiles + model.count
+    cdef double rate = event_rate(exposure), whole = abs(model.rest_information)
+    cdef double central = total_variance(exposure) * ((x[0] - x[1]) / 2) ** 2
+    cdef double distance = sqrt(exposure.null.max_q * central)
+    cdef double size = abs(x[0] + x[1]) / 2 + distance
+    cdef double spread = 2 * max(rate, exposure.null.max_probability - rate)
+    return (central * distance + spread * whole * size) * exp(reach * size)
+
+
 cdef void fill_far(OneColumn* model, Exposure* exposure, double* adjustment) noexcept nogil:
     """After `fill_near`, for coefficients that take the largest rows out of the support.
 

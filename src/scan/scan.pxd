@@ -1,7 +1,11 @@
-# Many exposures against one outcome, each from the outcome's fit on the covariates alone.
+# Many exposures against outcomes, each from the outcome's fit on the covariates alone.
 #
-# association.pxi takes one exposure through the steps, and is the file to read first.
+# An exposure is read once, as a sparse column. Its pairs with the outcomes are then counted, and
+# may be screened, together. association.pxi takes one pair through a fit.
 
+from libc.stdint cimport int32_t, uint8_t
+
+from firthc._core.kernels cimport OUTCOMES
 from firthc._core.linalg cimport Arena, Rows, Sweeper, Watch
 from firthc._core.model cimport Reference
 from firthc._core.multimodal cimport KnownRows, Maxima, Points
@@ -22,11 +26,12 @@ cdef enum:  # bits of a route
 
 # The fit of one outcome on the covariates alone. Column 0 is the intercept.
 cdef struct NullModel:
-    Rows rows
+    Rows rows                   # with no weight where the outcome is missing, and else 1
     const double* by_row        # the covariates again, each row's together
     double tau
     Reference reference         # its coefficients, and the log-likelihood's derivatives there
-    const double* curvature     # of the penalty
+    double max_q
+    const double* curvature     # of the penalty; NULL for FLAC's fit, which is never refitted here
     const double* remainder     # its share from the rows' effect on each other's q; may be NULL
     double* link                # these five are for each row
     double* residual
@@ -34,6 +39,7 @@ cdef struct NullModel:
     float* single_variance
     float* single_asymmetry
     double mean_asymmetry       # weighted by the variances
+    double max_probability
 
     # The rest is for exact fits.
     float* single_q             # for each row; NULL without a copy in single precision
@@ -51,7 +57,7 @@ cdef void prepare_exact_fits(NullModel* null, const Maxima* maxima, const double
                              Sweeper* sweeper, double* work) noexcept nogil
 
 
-# carriers.pxi
+# columns.pxi
 
 cdef enum Storage:
     INT8
@@ -59,35 +65,45 @@ cdef enum Storage:
     FLOAT64
 
 
-# One exposure as the caller stores it, of which a model may use only some rows.
+# One exposure as the caller stores it, of which a scan may use only some people.
 cdef struct Column:
     const void* data
     Storage storage
     Py_ssize_t stride           # in entries
-    Py_ssize_t n
-    const Py_ssize_t* places    # each row's among those used, or -1; NULL if all are used
+    Py_ssize_t length
+    const int32_t* people       # those whom the entries are of, or NULL if there is one for each
+    double rest                 # everyone else's value
+    const int32_t* places       # each person's row, or -1; NULL if all are used
+    Py_ssize_t n                # rows
     double missing_value
     double commonest            # NaN for a dosage, whose commonest value is found after rounding
 
 
-# Of the rows where the exposure is not missing. All doubles, as are the next two records.
-cdef struct Counts:
-    double n
-    double n_events
-    double n_uncommon
-    double n_uncommon_events
-    double mean
+# Of an exposure's carriers: their number by kind, which is the rounded dosage or else whether it is
+# not the commonest value; and the sums of their differences from the usual value, and of squares.
+cdef struct Tally:
+    double[3] rows
+    double total
+    double squares
 
 
-# association.pxi. bindings/scans.pxi names the members of these for Python, in the same order.
+# One exposure as its *carriers*, the rows that differ from its usual value.
+cdef struct SparseColumn:
+    Py_ssize_t count
+    Py_ssize_t n_missing
+    int32_t* rows               # the carriers, and then the rows where it is missing
+    double* values              # the carriers'
+    double usual
+    double scale                # which brings their differences from that into [-1, 1]
+    double commonest
+    Tally tally
 
-cdef enum Mode:
-    COUNT
-    SCORE
-    APPROXIMATE
-    FIRTH
-    FLAC
 
+cdef void read_column(const Column* column, int32_t* work, SparseColumn* out) noexcept nogil
+
+
+# What is found for a pair of an exposure and an outcome. bindings/scans.pxi names the members for
+# Python, in the same order. They are all doubles, so that records make a matrix.
 
 cdef enum Verdict:
     FITTED
@@ -96,23 +112,29 @@ cdef enum Verdict:
     CONSTANT_EXPOSURE
     ALIASED
     NOT_CONVERGED
-    TOO_RARE
-    UNREADABLE_OUTCOME
-    NEEDS_OWN_DESIGN
+    PENDING                     # it can be fitted, and has not been yet
+
+
+cdef struct Counts:             # of the rows where neither is missing
+    double n
+    double n_events
+    double n_uncommon
+    double n_uncommon_events
+    double total                # of a dosage, and NaN for any other exposure; so is the next
+    double variance
 
 
 cdef struct Answer:
     double beta
     double se
     double statistic
-    double lower
+    double lower                # profile limits; or the z-scores of the saddlepoint's two tails
     double upper
 
 
 cdef struct Record:
     Counts counts
     Answer answer
-    double is_score
     double verdict
     double iterations           # these four are from its Report
     double passes
@@ -120,18 +142,60 @@ cdef struct Record:
     double route
 
 
+# counts.pxi
+
+cdef enum:  # an outcome's codes
+    NO_EVENT
+    EVENT
+    GAP
+
+
+cdef struct Outcome:
+    const uint8_t* codes
+    const double* shares        # of events in each row, or NULL if every event is a whole one
+    double n
+    double n_events
+
+
+cdef void count_exposure(const SparseColumn* column, const Outcome* outcomes, int n_outcomes,
+                         const uint8_t* any_code, int32_t* work, Record** out) noexcept nogil
+
+
+# screen.pxi
+
+# The null models of up to OUTCOMES outcomes on the same covariates, for score tests alone.
+cdef struct Screen:
+    int count
+    NullModel[OUTCOMES] nulls   # without their arrays for each row
+    double* terms               # those, as the kernels' `add_score_sums` takes them
+
+
+cdef Screen new_screen(Arena* arena, Py_ssize_t n, int k) noexcept nogil
+cdef void add_to_screen(Screen* screen, Rows rows, const double* by_row, const double* coef,
+                        const double* information, Sweeper* sweeper) noexcept nogil
+cdef void* new_screening(Arena* arena, const Screen* screen, Py_ssize_t columns) noexcept nogil
+cdef void screen_pairs(const Screen* screen, void* space, const SparseColumn* columns,
+                       Py_ssize_t count, Record** out) noexcept nogil
+
+
+# association.pxi
+
+cdef enum Mode:
+    SCORE
+    SADDLEPOINT
+    APPROXIMATE
+    FIRTH
+    FLAC
+
+
 # What all the exposures of one outcome share.
 cdef struct Plan:
     Mode mode
-    const NullModel* null       # NULL to count
-    const double* y             # on the n rows that are used
-    Py_ssize_t n
-    double n_events
-    double min_carriers
+    const NullModel* null
     double drop                 # of the profile at the limits; zero for no limits
     Options options
 
 
-cdef void* new_worker(Arena* arena, const Plan* plan, Py_ssize_t people, Watch* watch,
-                      bint polls) noexcept nogil
-cdef void associate(const Plan* plan, void* space, const Column* column, Record* out) noexcept nogil
+cdef void* new_worker(Arena* arena, const Plan* plan, Watch* watch, bint polls) noexcept nogil
+cdef void associate(const Plan* plan, void* space, const SparseColumn* column,
+                    Record* out) noexcept nogil

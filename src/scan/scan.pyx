@@ -1,10 +1,11 @@
 """Exposures against a fitted null model. scan.pxd is the interface."""
 
 from libc.float cimport FLT_EPSILON
-from libc.math cimport INFINITY, NAN, exp, expf, isfinite, isnan, log, log1p, sqrt
+from libc.math cimport INFINITY, NAN, copysign, exp, expf, isfinite, isnan, log, log1p, sqrt
 from libc.stdint cimport int8_t
+from libc.string cimport memcpy
 
-from firthc._core.kernels cimport STRIP, TILE
+from firthc._core.kernels cimport SLACK, STRIP, TILE
 from firthc._core.linalg cimport (
     FULL_MATRIX, NO_MATRIX, OK, STALLED, Scratch, Status, Tile, Totals, absolute_sum, add_scaled,
     add_score, clear, copy, dense_rows, dot, factor_work_size, find_root, has_single_copy,
@@ -27,8 +28,11 @@ from firthc._core.profile cimport finish_test
 
 include "thresholds.pxi"
 include "null_model.pxi"
+include "columns.pxi"
+include "counts.pxi"
 include "carriers.pxi"
 include "exposure.pxi"
+include "screen.pxi"
 include "one_column.pxi"
 include "moments.pxi"
 include "grid.pxi"
@@ -37,5 +41,6 @@ include "frozen.pxi"
 include "inheritance.pxi"
 include "worker.pxi"
 include "approximate.pxi"
+include "saddlepoint.pxi"
 include "exact.pxi"
 include "association.pxi"

@@ -24,6 +24,30 @@ cdef double CHANCE_Z = 2.5, CHANCE_SDS = 4
 # The adjustment removes the first order of a refit's error, which leaves the default tolerance.
 cdef double REFIT_TOLERANCE = 1e-3
 
+# The screen
+
+cdef enum:
+    # Cost: the kernel's sums are loaded and stored once for so many carriers, which takes 3%.
+    RUN = 128
+    # Cost: the rows that the exposures go through together fill half of a cache of 512 KiB.
+    CACHED_NUMBERS = 1 << 15
+
+# The saddlepoint
+
+# Dey et al. (2017): within so many standard deviations, the normal distribution is used.
+cdef double NORMAL_RANGE = 2
+# Rounding: a tail that is exp(-this) times the other changes their sum by less than the tolerance.
+cdef double NEGLIGIBLE_TAIL = 16
+# Range: the search widens by this factor, and so passes 1e15 in a quarter of so many steps.
+cdef double WIDENING = 2
+cdef int SADDLEPOINT_STEPS = 200
+# Rounding: only a score at the very end of its range, where the saddlepoint is infinite, has so
+# small a Wald statistic v. Its probability is exp(-exponent), which the second v gives.
+cdef double END_OF_RANGE = 1e-4, EXACT_V = 0.3989422804014327
+# Policy: two rows may stand for the rest if that changes log p by less than this share, which is
+# well inside the approximation's own error.
+cdef double TAIL_ERROR = 2e-3
+
 # The one-column model
 
 # A link that moves by this much changes its variance by at most 65%, so a parabola still serves.

@@ -25,17 +25,16 @@ cdef struct Worker:
     double* work                # room for two matrices
 
 
-cdef void* new_worker(Arena* arena, const Plan* plan, Py_ssize_t people, Watch* watch,
-                      bint polls) noexcept nogil:
-    """For columns of that many people. NULL until the arena has memory."""
+cdef void* new_worker(Arena* arena, const Plan* plan, Watch* watch, bint polls) noexcept nogil:
+    """NULL until the arena has memory."""
     cdef Worker* placed = <Worker*>take_bytes(arena, sizeof(Worker))
     cdef Worker worker
-    cdef Py_ssize_t n = plan.n if plan.null else 0, exact_n = n if plan.mode >= FIRTH else 0
-    cdef int k = plan.null.rows.k if plan.null else 0, size = k + 1 + (plan.mode == FLAC)
+    cdef Py_ssize_t n = plan.null.rows.n, exact_n = n if plan.mode >= FIRTH else 0
+    cdef int k = plan.null.rows.k, size = k + 1 + (plan.mode == FLAC)
     worker.search = new_search(arena, n + 2, size, True, 1)
     worker.search.solver.options = plan.options
     worker.search.solver.sweeper.watch, worker.search.solver.sweeper.polls = watch, polls
-    worker.exposure = new_exposure(arena, new_carriers(arena, people), n, k)
+    worker.exposure = new_exposure(arena, n, k)
     worker.refitted = new_null_model(arena, n - exact_n, k)
     worker.one_column = new_one_column(arena, n)
     worker.reference, worker.maxima = new_reference(arena, 0, size), new_maxima(arena, size)
