@@ -91,13 +91,6 @@ def main() -> None:
 
     awkward_data(seeds)
 
-    G, y, covariates = workloads.genotypes(1)
-    outcomes = np.transpose([np.roll(y, shift) for shift in range(50)])
-    each = np.median(
-        in_turn(partial(firthc.scan, G, outcomes, covariates, screen=0.01, n_threads=1))
-    )
-    print(f"Screened, with 50 outcomes: {each * 1e6 / (50 * G.shape[1]):.0f} µs a pair\n")
-
     data, rows = workloads.genotypes(1, 500_000, 200), []
     for mode in MODES:
         scan = partial(firthc.scan, *data, n_threads=1, **MODES[mode][1])

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from suite import workloads
 from timing import ratio, seed_options, show, spread
 
@@ -43,6 +44,7 @@ def jobs(seed: int) -> dict[str, Job]:
     small, rare, wide, tall = (make(seed) for make in workloads.SPEED.values())
     alleles = G, y, covariates = workloads.genotypes(seed, variants=200)
     rng = np.random.default_rng(seed)
+    rarest = sparse.csc_array(rng.random((len(y), 1000)) < 5 / len(y))
     outlying = covariates.copy()
     outlying[y.argmin(), 0] = 1000
     many = [fit(*workloads.gaussian(20_000, 6, 0.2, 20 * seed + m)) for m in range(20)]
@@ -56,7 +58,10 @@ def jobs(seed: int) -> dict[str, Job]:
         "an outlier, all limits": analysis(outlying, y),
         "exact scan": scan(*alleles),
         "approximate scan": scan(*alleles, approx=True),
-        "screened scan": scan(*alleles, screen=0.01),
+        "approximate scan of rare variants": scan(rarest, y, covariates, approx=True),
+        "their saddlepoint tests": scan(
+            rarest, y, covariates, screen=0.01, test="saddlepoint", approx=True
+        ),
         "heavy-tailed scan": scan(rng.standard_t(2, (len(y), 60)), y, covariates),
         "scan beside an outlier": scan(G[:, :60], y, outlying),
     }
@@ -72,7 +77,7 @@ SERVED = {
     "frozen_q": ["wide, all limits"],
     "rare_levels": ["300 levels, fit"],
     "surrogate": ["an outlier, all limits"],
-    "carriers_only": ["screened scan"],
+    "carriers_only": ["approximate scan of rare variants", "their saddlepoint tests"],
     "grid_search": ["heavy-tailed scan"],
     "moment_matching": ["approximate scan"],
     "frozen_leverages": ["exact scan"],

@@ -1,14 +1,16 @@
-"""Scans of 20,000 people with ten covariates."""
+"""Scans with ten covariates, of 20,000 people unless they are small cohorts."""
 
 from __future__ import annotations
 
 import os
+import shutil
+from pathlib import Path
 
 import bed_reader
 
 import firthc
 
-from . import workloads
+from . import cohorts, workloads
 
 MODES = {
     "exact": {},
@@ -38,6 +40,27 @@ class Variants:
 
     def peakmem_scan(self, path: str, mode: str, threads: int) -> None:
         self.time_scan(path, mode, threads)
+
+
+class Cohorts:
+    """Those of cohort_peers.py, with a fifth of the people and of the variants."""
+
+    params = tuple(cohorts.COHORTS)
+    param_names = ("cohort",)
+    number, timeout = 1, 600
+
+    def setup_cache(self) -> Path:
+        for name, cohort in cohorts.COHORTS.items():
+            small = cohort._replace(people=cohort.people // 5, variants=cohort.variants // 5)
+            cohorts.write(Path(name), small, 1)
+        return Path.cwd()
+
+    def time_study(self, folder: Path, cohort: str) -> None:
+        cohorts.study(folder / cohort, 1)
+        shutil.rmtree(folder / cohort / "firthc")
+
+    def peakmem_study(self, folder: Path, cohort: str) -> None:
+        self.time_study(folder, cohort)
 
 
 class Awkward:

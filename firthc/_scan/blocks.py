@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def on_rows(block: Block, rows: Integers) -> Block:
     return block_of((exposure_in(block, j) for j in range(len(block))), block.n, rows)
 
 
-def recoded(block: Block, recode: Callable[[np.ndarray], np.ndarray]) -> Block:
+def recoded(block: Block, recode: Callable[[Any], Any]) -> Block:
     columns = (exposure_in(block, j) for j in range(len(block)))
     changed = (x._replace(values=recode(x.values), rest=recode(x.rest)) for x in columns)
     return block_of(changed, block.n, None)

@@ -17,7 +17,7 @@ from firthc._likelihood.surface import Surface
 from firthc._methods.base import Estimate, estimate_soundly
 from firthc._methods.firth import FIRTH
 from firthc._methods.flac import augment, closer
-from firthc._scan.null_model import TAU
+from firthc._scan.null_fits import TAU
 from firthc._scan.options import Options
 from firthc._scan.outcomes import GAP, Outcome
 from firthc._scan.records import failure

@@ -15,10 +15,11 @@ import numpy as np
 from firthc._base.threads import threaded_map
 from firthc._base.typing import Floats, Integers
 from firthc._core.bindings import SCREEN_WIDTH, Block
-from firthc._scan.blocks import each_block, places_of, recoded
+from firthc._scan.blocks import each_block, places_of
 from firthc._scan.exposures import read_piece
 from firthc._scan.genotypes.loco import LocoFile
-from firthc._scan.options import CODINGS, Options
+from firthc._scan.null_models import NullModels
+from firthc._scan.options import Options
 from firthc._scan.outcomes import Outcome
 from firthc._scan.pairs import Pairs
 from firthc._scan.records import CHECKSUM, FIELDS
@@ -53,19 +54,21 @@ class Job:
         self.outcomes, self.offsets = (list(map(aligned, x)) for x in (self.outcomes, self.offsets))
         self._places, self._turns = places_of(self.rows, self.people), itertools.count()
         self._lock, self.is_cancelled = threading.Lock(), False
-        self._latest: tuple[str | None, Pairs] | None = None
+        self._latest: tuple[str | None, NullModels] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, tuple(getattr(self, field.name) for field in fields(self))
 
-    def _pairs(self, chromosome: str | None) -> Pairs:
+    def _null_models(self, chromosome: str | None) -> NullModels:
         """Only the latest chromosome's are kept."""
         with self._lock:
             if self._latest is None or self._latest[0] != chromosome:
                 data = self.outcomes, self.offsets, len(self.covariates), chromosome
                 outcome = functools.partial(_outcome, *data)
-                pairs = Pairs(self.covariates, outcome, self.options, self.n_exposures)
-                self._latest = chromosome, pairs
+                # Exact fits would pay for an outcome's gaps in every pass.
+                may_share = not self.options.is_exact
+                nulls = NullModels(self.covariates, outcome, self.n_exposures, may_share)
+                self._latest = chromosome, nulls
             return self._latest[1]
 
     def blocks(self, piece: Any, codes: set[float], threads: int = 1) -> Iterator[Block]:
@@ -82,18 +85,16 @@ class Job:
         advance: Callable[[int], Any] = int,
     ) -> Found:
         """`chromosome` is None unless the offsets need it. `advance` is told of the models done."""
-        pairs, codes = self._pairs(chromosome), set[float]()
+        nulls, codes = self._null_models(chromosome), set[float]()
         parts = [
-            self._run_block(pairs, block, outcomes, threads, advance)
+            self._run_block(nulls, block, outcomes, threads, advance)
             for block in self.blocks(piece, codes, threads)
         ]
         return Found(np.concatenate(parts, axis=1), codes)
 
     def _run_block(
-        self, pairs: Pairs, block: Block, outcomes: range, threads: int, advance: Callable
+        self, nulls: NullModels, block: Block, outcomes: range, threads: int, advance: Callable
     ) -> Floats:
-        recode = CODINGS[self.options.coding]
-        coded = recoded(block, recode) if recode else block
         width = SCREEN_WIDTH if self.options.screen else 1
         starts = list(range(0, len(outcomes), width))
         # Tasks that run at once set out from different outcomes, and so share the preparation.
@@ -101,11 +102,12 @@ class Job:
         starts = starts[turn:] + starts[:turn]
         is_narrow = self.options.screen or len(block) < EXPOSURES_PER_THREAD * threads
         outer, inner = (threads, 1) if is_narrow and threads <= len(starts) else (1, threads)
+        pairs = Pairs(block, nulls, self.options, inner)
 
         def run(start: int) -> Floats:
             if self.is_cancelled:
                 raise CancelledError
-            return pairs.run(block, coded, outcomes[start : start + width], inner)
+            return pairs.run(outcomes[start : start + width])
 
         results = np.empty((len(outcomes), len(block), len(FIELDS)))
         for start, found in zip(starts, threaded_map(run, starts, outer), strict=True):
@@ -117,5 +119,5 @@ class Job:
 
 
 def _outcome(packed: list, offsets: list, n: int, chromosome: str | None, number: int) -> Outcome:
-    offset = offsets[number % len(offsets)] if offsets else None
+    offset: Any = offsets[number % len(offsets)] if offsets else None
     return Outcome.of(packed[number], n, offset if chromosome is None else offset.read(chromosome))

@@ -76,6 +76,11 @@ class Options(NamedTuple):
         )
 
     @property
+    def is_exact(self) -> bool:
+        """Whether every pair gets a fit of the whole model, which is then most of the work."""
+        return not (self.screen or self.approx)
+
+    @property
     def needs_dosages(self) -> list[str]:
         """The options in use that mean something only for allele counts."""
         names = "coding", "min_mac", "min_frequency", "min_info"

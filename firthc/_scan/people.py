@@ -109,7 +109,7 @@ def _ids(table: Any, names: tuple[str, ...], role: str) -> list[Any] | None:
         return None
     if len(columns) == 1:
         return columns[0]
-    return [None if None in pair else pair for pair in zip(*columns, strict=True)]  # type: ignore
+    return [None if None in pair else pair for pair in zip(*columns, strict=True)]
 
 
 def _id_column(table: Any, name: str) -> list[Any] | None:

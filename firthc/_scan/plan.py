@@ -72,7 +72,7 @@ class Plan:
         )
         width = min(width, max(LEAST_COLUMNS, BLOCK_MODELS // len(self.outcome_names)))
         is_shared = self.executor is None and self.threads > 1 and source.is_safe_in_threads
-        if not (is_shared and (options.screen or options.approx)):
+        if options.is_exact or not is_shared:
             return self.block_size or width, False
         tasks = TASKS_AHEAD * self.threads
         width = self.block_size or min(width, max(LEAST_COLUMNS, -(-count // (2 * tasks))))

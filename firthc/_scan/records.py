@@ -12,7 +12,7 @@ from firthc._core import bindings
 # The core's, and then which test was taken, and the exposure's checksum if it is wanted.
 FIELDS = (*bindings.FIELDS, "test", "checksum")
 VERDICTS = (*bindings.VERDICTS, "too_rare", "low_info", "unreadable_outcome")
-TESTS = ("method", "score", "saddlepoint")
+TESTS = ("lrt", "score", "saddlepoint")
 
 N, N_EVENTS, N_CARRIERS = map(FIELDS.index, ("n", "n_events", "n_carriers"))
 TOTAL, VARIANCE, STATISTIC = map(FIELDS.index, ("total", "variance", "statistic"))

@@ -44,7 +44,8 @@ cdef class Block:
             self.template.places = indices(places, people, -1, n)
         self.memory = new_workspace()
         while self.memory.lay_out():
-            self.columns = <SparseColumn*>take_bytes(&self.memory.arena, most * sizeof(SparseColumn))
+            self.columns = <SparseColumn*>take_bytes(&self.memory.arena,
+                                                     most * sizeof(SparseColumn))
             self.work = <int32_t*>take(&self.memory.arena, people // 2 + 1)
             self.rows = <int32_t*>take(&self.memory.arena, (room + people) // 2 + 1)
             self.values = take(&self.memory.arena, room + people)
@@ -68,7 +69,8 @@ cdef class Block:
         if storage is None or not cnp.PyArray_ISBEHAVED_RO(values) or values.ndim != 1:
             raise TypeError("expected a vector of int8, float32 or float64")
         column.length = values.shape[0]
-        if self.is_full or not (self.people if people is None else 0) <= column.length <= self.people:
+        if (self.is_full or column.length > self.people
+                or (people is None and column.length < self.people)):
             raise IndexError("the exposure does not fit the block")
         column.data, column.storage, column.rest = cnp.PyArray_DATA(values), storage, rest
         column.stride = values.strides[0] // cnp.PyArray_ITEMSIZE(values)

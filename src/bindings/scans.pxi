@@ -2,7 +2,8 @@
 
 # These name the members of scan.pxd's Mode, Verdict and Record.
 MODES = ("score", "saddlepoint", "approximate", "firth", "flac")
-VERDICTS = ("ok", "no_rows", "one_class", "constant_exposure", "aliased", "not_converged", "pending")
+VERDICTS = ("ok", "no_rows", "one_class", "constant_exposure", "aliased", "not_converged",
+            "pending")
 FIELDS = ("n", "n_events", "n_carriers", "n_carrier_events", "total", "variance", "beta", "se",
           "statistic", "lower", "upper", "verdict", "iterations", "passes", "starts", "route")
 SCREEN_WIDTH = OUTCOMES
@@ -33,9 +34,10 @@ def count_exposures(Block block not None, outcomes):
     for lane, outcome in enumerate(outcomes):
         any_code |= outcome.codes
         codes, records[lane] = outcome.codes, records_of(results[lane], block.count)
-        each[lane] = Outcome(&codes[0], doubles(outcome.shares, block.n), outcome.n, outcome.n_events)
+        each[lane] = Outcome(&codes[0], doubles(outcome.shares, block.n), outcome.n,
+                             outcome.n_events)
     codes = any_code
-    cdef int32_t[::1] work = np.empty(2 * block.n + 1, np.int32)
+    cdef int32_t[::1] work = np.empty(3 * block.n + 2 * SLACK, np.int32)
     with nogil:
         for j in range(block.count):
             count_exposure(block.columns + j, each, count, &codes[0], &work[0], records)
@@ -65,7 +67,7 @@ cdef class Screen:
             raise TypeError("the fits do not suit one screen")
         self.memory, self.held = new_workspace(), by_row
         while self.memory.lay_out():
-            self.data = new_screen(&self.memory.arena, n, k)
+            self.data = new_screen(&self.memory.arena, n, k, len(fits))
             sweeper = new_sweeper(&self.memory.arena, n, k, 1)
         self.nbytes = self.memory.arena.used * sizeof(double)
         self.memory.open(k)

@@ -45,15 +45,25 @@ INLINE uint64_t unusual_bits(const int8_t *values, int8_t usual) {
 }
 
 static ptrdiff_t unusual_rows(ptrdiff_t count, const int8_t *values, int8_t usual, int32_t *rows) {
+    typedef int32_t four __attribute__((vector_size(16), aligned(4), may_alias));
+    /* The places of the bits that are set in each number of four bits, and how many they are. */
+    static const four PLACES[16] = {{0}, {0}, {1}, {0, 1}, {2}, {0, 2}, {1, 2}, {0, 1, 2}, {3}, {0, 3},
+                                    {1, 3}, {0, 1, 3}, {2, 3}, {0, 2, 3}, {1, 2, 3}, {0, 1, 2, 3}};
+    static const uint8_t SET[16] = {0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4};
     ptrdiff_t i = 0, found = 0;
     for (; i + 64 <= count; i += 64) {
         uint64_t mask = unusual_bits(values + i, usual) | unusual_bits(values + i + 32, usual) << 32;
-        int32_t *next = rows + found;
-        found += __builtin_popcountll(mask);
-        /* Eight at a time, of which the last may be written over, so that the loop is foreseeable. */
-        for (; mask; next += 8) EACH(d, 8) {
-            next[d] = i + __builtin_ctzll(mask | (uint64_t)1 << 63);
-            mask &= mask - 1;
+        const int set = __builtin_popcountll(mask);
+        /* Either way there is no loop to mispredict, and what is stored too far is written over. */
+        if (set <= 4) {
+            EACH(d, 4) rows[found + d] = i + __builtin_ctzll(mask | 1ULL << 63), mask &= mask - 1;
+            found += set;
+            continue;
+        }
+        four first = (int32_t)i + (four){0};
+        EACH(d, 16) {
+            *(four *)(rows + found) = PLACES[mask & 15] + first;
+            found += SET[mask & 15], mask >>= 4, first += 4;
         }
     }
     for (; i < count; i++)
@@ -79,37 +89,64 @@ static void tally(ptrdiff_t count, const double *values, double usual, double ot
     }
 }
 
-typedef double outcomes __attribute__((vector_size(OUTCOMES * 8), aligned(8), may_alias));
+typedef double quad __attribute__((vector_size(OUTCOMES * 8), aligned(8), may_alias));
 
-/* `width` columns of add_score_sums, whose sums stay in registers. `own` gets its first two. */
-INLINE void add_score_block(ptrdiff_t count, const int32_t *rows, const double *g,
-                            const outcomes *terms, const double *matrix, ptrdiff_t k, outcomes *own,
-                            outcomes *cross, const int width) {
-    enum { AHEAD = 8 }; /* rows, which is about the wait for memory */
-    outcomes score = own[0], squares = own[1], sum[11];
-    EACH(l, width) sum[l] = cross[l];
+/* Ask for a row that is AHEAD places on, which is about the wait for memory. */
+INLINE void fetch_row(const int32_t *rows, ptrdiff_t left, const double *terms, int n_terms,
+                      const double *matrix, ptrdiff_t k, const int width) {
+    enum { AHEAD = 8 };
+    const ptrdiff_t i = rows[left > AHEAD ? AHEAD : 0];
+    __builtin_prefetch(terms + n_terms * i);
+    EACH(line, width / 6 + 1) __builtin_prefetch(matrix + i * k + 8 * line);
+}
+
+/* `width` columns of add_score_sums, whose sums stay in registers; `own` gets the first two. The
+ * vectors lie across the outcomes, or across the columns if there is only one. */
+INLINE int add_across_outcomes(ptrdiff_t count, const int32_t *rows, const double *g,
+                               const double *terms, const double *matrix, ptrdiff_t k, double *own,
+                               double *cross, const int width) {
+    quad score = ((quad *)own)[0], squares = ((quad *)own)[1], sum[11];
+    EACH(l, width) sum[l] = ((quad *)cross)[l];
     for (ptrdiff_t m = 0; m < count; m++) {
-        const ptrdiff_t i = rows[m], next = rows[m + AHEAD < count ? m + AHEAD : m];
-        __builtin_prefetch(terms + 2 * next);
-        EACH(line, width / 6 + 1) __builtin_prefetch(matrix + next * k + 8 * line);
-        const outcomes weighted = g[m] * terms[2 * i + 1];
-        score += g[m] * terms[2 * i];
+        fetch_row(rows + m, count - m, terms, 2 * OUTCOMES, matrix, k, width);
+        const quad *row = (const quad *)terms + 2 * (ptrdiff_t)rows[m], weighted = g[m] * row[1];
+        score += g[m] * row[0];
         squares += g[m] * weighted;
-        EACH(l, width) sum[l] += matrix[i * k + l] * weighted;
+        EACH(l, width) sum[l] += matrix[rows[m] * k + l] * weighted;
+    }
+    ((quad *)own)[0] = score, ((quad *)own)[1] = squares;
+    EACH(l, width) ((quad *)cross)[l] = sum[l];
+    return width;
+}
+
+INLINE int add_across_columns(ptrdiff_t count, const int32_t *rows, const double *g,
+                              const double *terms, const double *matrix, ptrdiff_t k, double *own,
+                              double *cross, const int width) {
+    double score = own[0], squares = own[1];
+    quad sum[3];
+    EACH(l, width / 4) sum[l] = ((quad *)cross)[l];
+    for (ptrdiff_t m = 0; m < count; m++) {
+        fetch_row(rows + m, count - m, terms, 2, matrix, k, width - 1);
+        const double *row = terms + 2 * (ptrdiff_t)rows[m], weighted = g[m] * row[1];
+        score += g[m] * row[0];
+        squares += g[m] * weighted;
+        EACH(l, width / 4) sum[l] += ((const quad *)(matrix + rows[m] * k))[l] * weighted;
     }
     own[0] = score, own[1] = squares;
-    EACH(l, width) cross[l] = sum[l];
+    EACH(l, width / 4) ((quad *)cross)[l] = sum[l];
+    return width;
 }
 
 static void add_score_sums(ptrdiff_t count, const int32_t *rows, const double *g,
                            const double *terms, const double *matrix, int k, int columns,
-                           double *sums) {
-#define ADD_BLOCK(width)                                                            \
-    (add_score_block(count, rows, g, (const outcomes *)terms, matrix + l, k,        \
-                     l ? repeated : (outcomes *)sums, (outcomes *)sums + 2 + l, width), width)
-    outcomes repeated[2] = {{0}, {0}};
+                           int n_outcomes, double *sums) {
+#define ADD(across, width) \
+    across(count, rows, g, terms, matrix + l, k, l ? repeated : sums, sums + (2 + l) * n_outcomes, width)
+#define ADD_UP_TO(across, most) \
+    (columns - l > 8 ? ADD(across, most) : columns - l > 4 ? ADD(across, 8) : ADD(across, 4))
+    double repeated[2 * OUTCOMES] = {0};
     for (int l = 0; l < columns;)
-        l += columns - l > 8 ? ADD_BLOCK(11) : columns - l > 4 ? ADD_BLOCK(8) : ADD_BLOCK(4);
+        l += n_outcomes == 1 ? ADD_UP_TO(add_across_columns, 12) : ADD_UP_TO(add_across_outcomes, 11);
 }
 
 static void sum_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *weights,

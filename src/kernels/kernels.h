@@ -130,14 +130,14 @@ typedef struct {
      * `values` has SLACK. */
     void (*tally)(ptrdiff_t count, const double *values, double usual, double other, double *out);
 
-    /* The sums behind the score tests of OUTCOMES outcomes, over the chosen `rows`, in which the
-     * exposure is g. A row of `terms` has each outcome's residual, and then each one's variance.
+    /* The sums behind the score tests of 1 or OUTCOMES outcomes, over the chosen `rows`, in which
+     * the exposure is g. A row of `terms` has each outcome's residual, and then each one's variance.
      * `sums` gains, with the outcomes side by side: g residual; g^2 variance; and g variance z for
      * the first `columns` entries z of a row of the matrix, which has k and a finite SLACK. It has
      * room for SLACK more columns. */
     void (*add_score_sums)(ptrdiff_t count, const int32_t *rows, const double *g,
                            const double *terms, const double *matrix, int k, int columns,
-                           double *sums);
+                           int n_outcomes, double *sums);
 
     /* For the chosen `rows` of a matrix with k columns and a finite SLACK: the sum of
      * weights_m row_m, in an `out` that has SLACK too; and out_m = row_m . vector. */

@@ -29,15 +29,18 @@ cdef number usual_value(const number* data, const Column* column) noexcept nogil
 
 
 cdef Py_ssize_t unusual_entries(const number* data, const Column* column, number usual,
-                                int32_t* out) noexcept nogil:
-    cdef Py_ssize_t i, count = 0, length = column.length, stride = column.stride
+                                int8_t* differs, int32_t* out) noexcept nogil:
+    cdef Py_ssize_t i, length = column.length, stride = column.stride
     if number is int8_t:
         if stride == 1:
             return kernels.unusual_rows(length, data, usual, out)
-    for i in range(length):
-        out[count] = i
-        count += data[i * stride] != usual
-    return count
+    if stride == 1:  # apart, so that it is vectorised
+        for i in range(length):
+            differs[i] = data[i] != usual
+    else:
+        for i in range(length):
+            differs[i] = data[i * stride] != usual
+    return kernels.unusual_rows(length, differs, False, out)
 
 
 cdef inline int kind_of(double value, double commonest) noexcept nogil:
@@ -52,7 +55,7 @@ cdef double list_carriers(const number* data, const Column* column, number usual
     cdef int32_t* rows = out.rows
     cdef double* values = out.values
     cdef double value
-    for m in range(unusual_entries(data, column, usual, rows)):
+    for m in range(unusual_entries(data, column, usual, <int8_t*>missing, rows)):
         value, row = data[rows[m] * own.stride], own.people[rows[m]] if own.people else rows[m]
         row = own.places[row] if own.places else row
         if row < 0:

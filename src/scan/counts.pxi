@@ -2,6 +2,10 @@
 #
 # Most rows are neither an event nor a gap, so the exposure's own tally needs few corrections.
 
+cdef extern from *:
+    void prefetch "__builtin_prefetch" (const void* address) noexcept nogil
+
+
 cdef inline double share_of(const Outcome* outcome, Py_ssize_t i) noexcept nogil:
     return outcome.shares[i] if outcome.shares else 1
 
@@ -23,19 +27,21 @@ cdef Verdict count_pair(const SparseColumn* column, const Outcome* outcome, cons
     """`noted` has the places of the carriers that are events or gaps."""
     cdef Tally tally = column.tally
     cdef double[3] events = [0, 0, 0]
-    cdef double value, n = outcome.n, n_events = outcome.n_events
+    cdef double value, share, n = outcome.n, n_events = outcome.n_events
     cdef Py_ssize_t i, m
-    cdef int kind, other
+    cdef int kind, other, gap
     for i in column.rows[column.count:column.count + column.n_missing]:
         n -= outcome.codes[i] != GAP
         n_events -= share_of(outcome, i) if outcome.codes[i] == EVENT else 0
     for m in noted[:n_noted]:
         i, value = column.rows[m], column.values[m] - column.usual
         kind = kind_of(column.values[m], column.commonest)
-        other = outcome.codes[i] == GAP
-        events[kind] += (1 - other) * share_of(outcome, i)
-        tally.rows[kind] -= other
-        tally.total, tally.squares = tally.total - other * value, tally.squares - other * value ** 2
+        gap = outcome.codes[i] == GAP
+        share = (1 - gap) * share_of(outcome, i)
+        for other in range(3):  # which keeps the sums in registers
+            events[other] += share * (kind == other)
+            tally.rows[other] -= gap & (kind == other)
+        tally.total, tally.squares = tally.total - gap * value, tally.squares - gap * value * value
     cdef double carriers = tally.rows[0] + tally.rows[1] + tally.rows[2]
     cdef bint is_constant = not carriers or (carriers == n and are_alike(column, outcome))
     out.n, out.n_events, out.total, out.variance = n, max(n_events, 0.0), NAN, NAN
@@ -56,26 +62,30 @@ cdef Verdict count_pair(const SparseColumn* column, const Outcome* outcome, cons
     return CONSTANT_EXPOSURE if is_constant else PENDING
 
 
-cdef inline Py_ssize_t note_coded(const int32_t* rows, const uint8_t* codes, const int32_t* among,
-                                  Py_ssize_t count, int32_t* out) noexcept nogil:
-    """The places of the rows that have a code, `among` those places or all. Returns their number."""
-    cdef Py_ssize_t m, place, found = 0
-    for m in range(count):
-        out[found] = place = among[m] if among else m
-        found += codes[rows[place]] != NO_EVENT
-    return found
-
-
 cdef void count_exposure(const SparseColumn* column, const Outcome* outcomes, int n_outcomes,
                          const uint8_t* any_code, int32_t* work, Record** out) noexcept nogil:
     """Start a record for each outcome. `any_code` is zero in the rows where all their codes are,
-    and `work` has room for each carrier twice, and one more.
+    and `work` has room for three numbers for each carrier, and twice the kernels' SLACK.
     """
-    cdef Py_ssize_t n_own, n_noted = note_coded(column.rows, any_code, NULL, column.count, work)
+    cdef const int32_t* rows = column.rows
+    cdef const uint8_t* codes
+    cdef Py_ssize_t m, count = column.count
+    cdef int32_t* noted = work + count
+    cdef int32_t* own = noted + count + SLACK
+    cdef int8_t* found = <int8_t*>work
     cdef Counts counts
     cdef Verdict verdict
-    cdef int m
-    for m in range(n_outcomes):
-        n_own = note_coded(column.rows, outcomes[m].codes, work, n_noted, work + n_noted)
-        verdict = count_pair(column, outcomes + m, work + n_noted, n_own, &counts)
-        out[m][0] = Record(counts, Answer(NAN, NAN, NAN, NAN, NAN), <int>verdict, 0, 0, 0, 0)
+    cdef int lane
+    for m in range(count):
+        found[m] = any_code[rows[m]]
+    cdef Py_ssize_t n_noted = kernels.unusual_rows(count, found, NO_EVENT, noted)
+    for lane in range(n_outcomes):
+        codes = outcomes[lane].codes
+        for m in range(n_noted):
+            found[m] = codes[rows[noted[m]]]
+        count = kernels.unusual_rows(n_noted, found, NO_EVENT, own)
+        for m in range(count):
+            own[m] = noted[own[m]]
+            prefetch(column.values + own[m])
+        verdict = count_pair(column, outcomes + lane, own, count, &counts)
+        out[lane][0] = Record(counts, Answer(NAN, NAN, NAN, NAN, NAN), <int>verdict, 0, 0, 0, 0)

@@ -166,11 +166,12 @@ cdef void count_exposure(const SparseColumn* column, const Outcome* outcomes, in
 # The null models of up to OUTCOMES outcomes on the same covariates, for score tests alone.
 cdef struct Screen:
     int count
+    int lanes                   # 1 or OUTCOMES
     NullModel[OUTCOMES] nulls   # without their arrays for each row
     double* terms               # those, as the kernels' `add_score_sums` takes them
 
 
-cdef Screen new_screen(Arena* arena, Py_ssize_t n, int k) noexcept nogil
+cdef Screen new_screen(Arena* arena, Py_ssize_t n, int k, int n_outcomes) noexcept nogil
 cdef void add_to_screen(Screen* screen, Rows rows, const double* by_row, const double* coef,
                         const double* information, Sweeper* sweeper) noexcept nogil
 cdef void* new_screening(Arena* arena, const Screen* screen, Py_ssize_t columns) noexcept nogil

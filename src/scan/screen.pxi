@@ -14,27 +14,28 @@ cdef struct Screening:
     double* coef
 
 
-cdef Screen new_screen(Arena* arena, Py_ssize_t n, int k) noexcept nogil:
+cdef Screen new_screen(Arena* arena, Py_ssize_t n, int k, int n_outcomes) noexcept nogil:
     cdef Screen screen
     cdef int lane
-    screen.count, screen.terms = 0, take(arena, 2 * OUTCOMES * n)
+    screen.count, screen.lanes = 0, 1 if n_outcomes == 1 else OUTCOMES
+    screen.terms = take(arena, 2 * screen.lanes * n)
     for lane in range(OUTCOMES):
         screen.nulls[lane].reference = new_reference(arena, 0, k)
     if arena.memory:
-        clear(screen.terms, 2 * OUTCOMES * n)
+        clear(screen.terms, 2 * screen.lanes * n)
     return screen
 
 
 cdef void terms_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Screen* screen = <const Screen*>arguments
     cdef const NullModel* null = &screen.nulls[screen.count]
-    cdef double* terms = screen.terms + 2 * OUTCOMES * tile.first + screen.count
+    cdef double* terms = screen.terms + 2 * screen.lanes * tile.first + screen.count
     cdef int i
     logistic_tile(&null.rows, null.reference.coef, tile, scratch)
     add_score(tile, scratch.residual, scratch.running.vectors)
     for i in range(tile.count):
-        terms[2 * OUTCOMES * i] = scratch.residual[i]
-        terms[2 * OUTCOMES * i + OUTCOMES] = scratch.variance[i]
+        terms[2 * i * screen.lanes] = scratch.residual[i]
+        terms[(2 * i + 1) * screen.lanes] = scratch.variance[i]
 
 
 cdef void add_to_screen(Screen* screen, Rows rows, const double* by_row, const double* coef,
@@ -52,7 +53,7 @@ cdef void add_to_screen(Screen* screen, Rows rows, const double* by_row, const d
 cdef void* new_screening(Arena* arena, const Screen* screen, Py_ssize_t columns) noexcept nogil:
     """For that many exposures. NULL until the arena has memory."""
     cdef Screening* placed = <Screening*>take_bytes(arena, sizeof(Screening))
-    cdef int k = screen.nulls[0].rows.k, size = OUTCOMES * (2 + k + SLACK)
+    cdef int k = screen.nulls[0].rows.k, size = screen.lanes * (2 + k + SLACK)
     cdef Screening screening = Screening(
         new_exposure(arena, 0, k), size, sums=take(arena, columns * size),
         done=<Py_ssize_t*>take(arena, columns), missing_sums=take(arena, k * size),
@@ -62,24 +63,30 @@ cdef void* new_screening(Arena* arena, const Screen* screen, Py_ssize_t columns)
     return placed
 
 
+cdef inline void scale_values(const double* values, Py_ssize_t count, double usual, double scale,
+                              double* out) noexcept nogil:
+    cdef Py_ssize_t m
+    for m in range(count):
+        out[m] = (values[m] - usual) * scale
+
+
 cdef void sum_carriers(const Screen* screen, Screening* work, const SparseColumn* columns,
                        Py_ssize_t count) noexcept nogil:
     """The exposures go down the rows together, so that those are read from memory once."""
     cdef const NullModel* null = &screen.nulls[0]
     cdef const SparseColumn* column
-    cdef Py_ssize_t j, m, first, size, reach = 0, k = null.rows.k
+    cdef Py_ssize_t j, first, size, reach = 0, k = null.rows.k
     clear(work.sums, count * work.size)
     while reach < null.rows.n:
-        reach += CACHED_NUMBERS // (k + 2 * OUTCOMES) + 1
+        reach += CACHED_NUMBERS // (k + 2 * screen.lanes) + 1
         for j in range(count):
             column = columns + j
             first = work.done[j]
             while first < column.count and column.rows[first] < reach:
                 size = min(column.count - first, <Py_ssize_t>RUN)
-                for m in range(size):
-                    work.values[m] = (column.values[first + m] - column.usual) * column.scale
+                scale_values(column.values + first, size, column.usual, column.scale, work.values)
                 kernels.add_score_sums(size, column.rows + first, work.values, screen.terms,
-                                       null.by_row, k, k, work.sums + j * work.size)
+                                       null.by_row, k, k, screen.lanes, work.sums + j * work.size)
                 first += RUN
             work.done[j] = first
 
@@ -98,11 +105,11 @@ cdef void sum_missing_rows(const Screen* screen, Screening* work,
             for m in range(count):
                 work.values[m] = row_of(null, rows[m])[j]
             kernels.add_score_sums(count, rows, work.values, screen.terms, null.by_row, k, j + 1,
-                                   work.missing_sums + j * work.size)
+                                   screen.lanes, work.missing_sums + j * work.size)
         rows, left = rows + count, left - count
 
 
-cdef bint finish_pair(const NullModel* null, Screening* work, const double* sums,
+cdef bint finish_pair(const NullModel* null, Screening* work, int lanes, const double* sums,
                       const double* missing_sums) noexcept nogil:
     """From one outcome's entries of the sums. False if the pair needs more care."""
     cdef Exposure* exposure = &work.exposure
@@ -114,12 +121,12 @@ cdef bint finish_pair(const NullModel* null, Screening* work, const double* sums
         for m in range(j + 1):
             information[j * k + m] = information[m * k + j] = (
                 null.reference.information[j * k + m]
-                - missing_sums[j * work.size + (2 + m) * OUTCOMES])
+                - missing_sums[j * work.size + (2 + m) * lanes])
     if not factor_left(exposure) or has_shifted(exposure, work.coef):
         return False
     for j in range(k):
-        exposure.vector[j] = sums[(2 + j) * OUTCOMES]
-    regress(exposure, sums[0], sums[OUTCOMES])
+        exposure.vector[j] = sums[(2 + j) * lanes]
+    regress(exposure, sums[0], sums[lanes])
     return exposure.information > NEARLY_ALIASED * exposure.explained
 
 
@@ -138,7 +145,7 @@ cdef void screen_pairs(const Screen* screen, void* space, const SparseColumn* co
         sum_missing_rows(screen, work, columns + j)
         for lane in range(screen.count):
             if out[lane][j].verdict == <int>PENDING and finish_pair(
-                    &screen.nulls[lane], work, work.sums + j * work.size + lane,
+                    &screen.nulls[lane], work, screen.lanes, work.sums + j * work.size + lane,
                     work.missing_sums + lane):
                 score_test(&work.exposure, columns[j].scale, &out[lane][j].answer)
                 out[lane][j].verdict = <int>FITTED

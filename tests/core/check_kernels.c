@@ -89,11 +89,41 @@ static void check_moments(int rows) {
 
 static void check_unusual_rows(int count, int8_t usual) {
     int8_t values[3 * TILE];
-    ptrdiff_t rows[3 * TILE], next = 0;
-    FOR(i, count) values[i] = rand() % 2 ? usual : i % 2 ? usual ^ 1 << i / 2 % 8 : rand();
+    int32_t rows[3 * TILE + SLACK], next = 0;
+    FOR(i, count) values[i] = rand() % (2 + count % 3 * 20) ? usual : i % 2 ? usual ^ 1 << i / 2 % 8 : rand();
     ptrdiff_t found = kernels->unusual_rows(count, values, usual, rows);
     FOR(i, count) if (values[i] != usual && next++ < found) expect("unusual row", rows[next - 1], i);
     expect("unusual rows", found, next);
+}
+
+static void check_tally(int count) {
+    double found[7], wanted[7] = {0};
+    FOR(i, count + SLACK) wide[i] = i < count ? rand() % 9 / 4.0 : NAN;
+    kernels->tally(count, wide, 1, 0.25, found);
+    FOR(i, count) {
+        const double value = wide[i], change = value - 1;
+        wanted[0] += change, wanted[1] += change * change, wanted[2] = fmax(wanted[2], fabs(change));
+        wanted[3] += value == 0, wanted[4] += value > 0.5, wanted[5] += value >= 1.5;
+        wanted[6] += value == 0.25;
+    }
+    FOR(m, 7) expect("tally", found[m], wanted[m]);
+}
+
+static void check_score_sums(int k, int outcomes) {
+    enum { ROWS = 19, CHOSEN = 12 };
+    int32_t rows[CHOSEN];
+    double terms[2 * OUTCOMES * ROWS];
+    FOR(i, 2 * outcomes * ROWS) terms[i] = z[i];
+    FOR(i, ROWS * k + SLACK) matrix[i] = x[i];
+    FOR(i, outcomes * (2 + k + SLACK)) root[i] = 1;
+    FOR(m, CHOSEN) rows[m] = 7 * m % ROWS, other[m] = w[m];
+    kernels->add_score_sums(CHOSEN, rows, other, terms, matrix, k, k, outcomes, root);
+    FOR(lane, outcomes) FOR(l, 2 + k) {
+        double wanted = 1;
+        FOR(m, CHOSEN) wanted += other[m] * terms[(2 * rows[m] + (l > 0)) * outcomes + lane] *
+                                 (l == 0 ? 1 : l == 1 ? other[m] : matrix[rows[m] * k + l - 2]);
+        expect("add_score_sums", root[l * outcomes + lane], wanted);
+    }
 }
 
 static void check_vectors(int rows) {
@@ -182,6 +212,8 @@ int main(void) {
     for (int rank = 0; (kernels = usable_kernels(rank)); rank++) {
         row = sizeof(real) == 4 ? kernels->singles : kernels->doubles;
         FOR(count, 3 * TILE) check_unusual_rows(count, count % 256 - 128);
+        FOR(count, 40) check_tally(count);
+        FOR(k, 40) check_score_sums(k + 1, 1), check_score_sums(k + 1, OUTCOMES);
         for (int rows = STRIP; rows <= TILE; rows += 2 * STRIP) {
             check_logistic(rows, NULL);
             check_logistic(rows, w);

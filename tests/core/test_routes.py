@@ -10,7 +10,7 @@ from suite.workloads import tiny_site
 
 import firthc
 from firthc._core import bindings
-from firthc._scan import null_model, plan
+from firthc._scan import null_fits, plan
 
 
 @pytest.fixture(autouse=True)
@@ -106,7 +106,7 @@ def scanned(monkeypatch):
     found, tabulate = [], plan.tabulate
 
     def keep(results, *more):
-        found[:] = [dict(zip(bindings.FIELDS, row, strict=True)) for row in results[0]]
+        found[:] = [dict(zip(plan.FIELDS, row, strict=True)) for row in results[0]]
         return tabulate(results, *more)
 
     monkeypatch.setattr(plan, "tabulate", keep)
@@ -131,9 +131,9 @@ def nearly_a_covariate(rng, shape, _, covariates):
 
 
 SCANS = {
-    "carriers_only": (alleles(0.01), {"screen": 1e-9}),
+    "carriers_only": (lambda rng, shape, *_: np.eye(*shape), {"approx": True}),
     "null_refitted": (gaps_in_cases, {"approx": True}),
-    "moment_matching": (alleles(0.002), {"approx": True}),
+    "moment_matching": (alleles(0.004), {"approx": True}),
     "grid_search": (lambda rng, shape, *_: rng.standard_t(1.5, shape), {}),
     "frozen_leverages": (alleles(0.2), {}),
     "increments": (alleles(0.2), {}),
@@ -147,7 +147,8 @@ SCANS = {
 @pytest.mark.parametrize("route", SCANS)
 def test_a_route_of_a_scan(scanned, route):
     exposures, options = SCANS[route]
-    data = cohort(exposures, outlier() if route in ("inherited_maxima", "search") else None)
+    covariates = outlier() if route in ("inherited_maxima", "search") else None
+    data = cohort(exposures, covariates, 40_000 if route == "carriers_only" else 6000)
     table, models = scanned(*data, **options)
     assert any(route in bindings.route_names(int(model["route"])) for model in models)
     assert (table.status == "ok").all()
@@ -159,14 +160,29 @@ def test_a_route_of_a_scan(scanned, route):
         assert_allclose(table.statistic**0.5, plain.statistic**0.5, rtol=0, atol=3e-6)
 
 
+def test_the_screen_and_a_rare_variants_saddlepoint_make_no_pass_over_all_the_rows(scanned):
+    G, y, covariates = cohort(
+        lambda rng, shape, y, _: rng.random(shape) < 0.0003 + 0.001 * y, n=40_000
+    )
+    table, models = scanned(G, y, covariates, screen=1e-30)
+    assert set(table.test) == {"score"}
+    assert not any(model["passes"] or model["route"] for model in models)
+    options = {"screen": 0.04, "test": "saddlepoint"}
+    table, models = scanned(G, y, covariates, **options)
+    routes = [bindings.route_names(int(model["route"])) for model in models]
+    assert 0 < sum("carriers_only" in x for x in routes) == sum(table.test == "saddlepoint")
+    bindings.switch_off_shortcuts("carriers_only")
+    assert_allclose(table.neg_log10_p, scanned(G, y, covariates, **options)[0].neg_log10_p, 2e-3)
+
+
 def test_every_route_is_tested():
     assert {*FITS, *SCANS, "saddle", "fit_repeated"} == set(bindings.ROUTES)
 
 
 def test_one_event_starts_no_long_search_of_the_null_model(monkeypatch):
-    starts, climb = [], null_model.Surface.climb
+    starts, climb = [], null_fits.Surface.climb
     monkeypatch.setattr(
-        null_model.Surface,
+        null_fits.Surface,
         "climb",
         lambda *more, **named: starts.append(more[2].n_starts) or climb(*more, **named),
     )
@@ -174,7 +190,7 @@ def test_one_event_starts_no_long_search_of_the_null_model(monkeypatch):
     firthc.scan(G, np.arange(len(y)) == 0, covariates)
     assert set(starts) == {1}
     firthc.scan(*cohort(alleles(0.2), outlier()))
-    assert max(starts) == null_model.THOROUGH
+    assert max(starts) == null_fits.THOROUGH
 
 
 def test_few_exposures_beside_many_levels_share_a_sparse_design():

@@ -3,12 +3,14 @@
 import gzip
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import bgen
 import numpy as np
 import pandas as pd
 import pgenlib
 import polars as pl
+import psutil
 import pytest
 from cohorts import COVARIATES, IDS, NAMES, OUTCOMES, TRAITS, G, Y, save, scan, write
 from numpy.testing import assert_allclose, assert_array_equal
@@ -186,7 +188,134 @@ def test_gwas_ssf(bed, tmp_path):
     assert len(found) == len(own) - 1 < 39
     assert_allclose(
         found[["beta", "standard_error", "p_value"]][:-1].T,
-        [own.beta[:-2], own.se[:-2], own.pvalue[:-2]],
+        [own.beta[:-2], own.se_lrt[:-2], own.pvalue[:-2]],
     )
     last = gzip.decompress(path.read_bytes()).decode().splitlines()[-1].split("\t")
     assert last[:4] + last[7:9] == ["23", "49", "T", "C", "3.16228e-401", "rs39"]
+    assert last[10:] == ["23_49_C_T", "firth", "rs39"]
+
+
+@pytest.mark.parametrize(
+    ("names", "options", "numbers"),
+    [
+        (["chr1", "X", "XY", "Y", "MT"], {}, [1, 23, 23, 24, 25]),
+        (["1", "23", "24", "25", "26"], {"autosomes": 22}, [1, 23, 24, 23, 25]),
+        (["1", "25", "26", "29", "X"], {}, [1, 25, 26, 29, 30]),
+        (["25", "25", "26", "26", "X"], {"autosomes": 29}, [25, 25, 26, 26, 30]),
+    ],
+)
+def test_gwas_ssf_numbers_the_chromosomes_of_any_species(bed, tmp_path, names, options, numbers):
+    table = firthc.scan(firthc.read_genotypes(bed).select(range(35, 40)), Y)
+    table._columns["chromosome"] = np.array(names)
+    table.write_ssf(tmp_path / "out.tsv", **options)
+    assert pd.read_csv(tmp_path / "out.tsv", sep="\t").chromosome.tolist() == numbers
+    table._columns["chromosome"] = np.array(["25"] * 5)
+    with pytest.warns(firthc.FirthcWarning, match="autosomes=22"):
+        table.write_ssf(tmp_path / "out.tsv")
+
+
+@pytest.mark.parametrize("code", [0, -9])
+def test_an_outcomes_missing_code_never_touches_genotypes(path, code):
+    known = np.arange(len(Y)) % 9 > 0
+    coded, expected = np.where(known, Y + 1, code), firthc.scan(G[known], Y[known])
+    found = firthc.scan(firthc.read_genotypes(path), coded, missing_value=code)
+    assert_allclose([found.n, found.beta], [expected.n, expected.beta], atol=1e-6)
+    counts = np.nan_to_num(G, nan=-127).astype(np.int8)
+    with (
+        pytest.warns(firthc.FirthcWarning, match="not for the exp") if code == 0 else nullcontext()
+    ):
+        assert_array_equal(firthc.scan(counts, coded, missing_value=code).n, expected.n)
+
+
+def test_codes_among_the_covariates(bed):
+    gaps = np.arange(len(Y)) % 9 == 0
+    coded, expected = (TRAITS.assign(a=TRAITS.a.mask(gaps, x)) for x in (-9, np.nan))
+    with pytest.warns(firthc.FirthcWarning, match="'a' has the value -9"):
+        scan(bed, covariates=coded)
+    assert_array_equal(
+        scan(bed, covariates=coded, missing_value=-9).beta, scan(bed, covariates=expected).beta
+    )
+    assert set(scan(bed, covariates=TRAITS.assign(a=np.arange(602) % 41 - 20)).n) <= set(EXPECTED.n)
+    with pytest.warns(firthc.FirthcWarning, match="'ill' is also a covariate"):
+        scan(bed, covariates=TRAITS.assign(sick=pd.Series(1 - Y)))
+
+
+@pytest.mark.parametrize("header", ["FID IID PAT MAT SEX Y", "V1 V2 V3 V4 V5 V6", "0 1 2 3 4 5"])
+def test_a_header_in_a_fam_file_is_refused(bed, header):
+    save(bed, ".fam", [header, *bed.with_suffix(".fam").read_text("utf-8").splitlines()])
+    with pytest.raises(ValueError, match=r"cohort\.fam looks like a header"):
+        firthc.read_genotypes(bed)
+
+
+def test_a_sample_file_may_rename_people_but_not_reorder_them(tmp_path):
+    path = write(tmp_path / "cohort.bgen")
+
+    def read(ids):
+        save(path, ".sample", ["ID_1 ID_2", "0 0", *(f"0 {name}" for name in ids)])
+        return firthc.read_genotypes(path, sample_file=path.with_suffix(".sample"))
+
+    assert read(range(602)).samples[5] == "5"
+    with pytest.raises(ValueError, match="another order"):
+        read([*IDS[:-2], IDS[-1], IDS[-2]])
+
+
+def test_families_tell_people_apart(bed):
+    keys = {"FID": [f"f{i // 2}" for i in range(602)], "IID": [1, 2] * 301}
+    save(bed, ".fam", [f"{x} {y}\t0 0 0 -9 more" for x, y in zip(*keys.values(), strict=True)])
+    genotypes, outcomes = firthc.read_genotypes(bed), pd.DataFrame({**keys, "ill": Y})[::-1]
+    found = firthc.scan(genotypes, outcomes, id=["IID", "FID"])
+    assert_array_equal(found.beta, firthc.scan(G, Y).beta)
+    for id in keys:
+        with pytest.raises(ValueError, match=f"duplicate values of '{id}'"):
+            firthc.scan(genotypes, outcomes, id=id)
+
+
+@pytest.mark.parametrize("compression", [None, "zlib", "zstd"])
+@pytest.mark.parametrize(("bits", "phased"), [(8, 0), (8, 1), (1, 0), (3, 1), (13, 0), (32, 0)])
+def test_bgen_layouts_read_as_the_bgen_package_has_them(tmp_path, compression, bits, phased):
+    rng, path = np.random.default_rng(bits), tmp_path / "José.bgen"
+    chances = rng.dirichlet([1] * (3 - phased), (50, 1 + phased)).reshape(50, -1)
+    chances[7] = np.nan
+    with bgen.BgenWriter(tmp_path / "x.bgen", 50, compression=compression) as writer:
+        writer.add_variant("a", "a", "1", 1, ["C", "T"], chances, phased=phased, bit_depth=bits)
+    with bgen.BgenReader(tmp_path / "x.bgen") as reader:
+        stored = next(reader).probabilities
+    expected = stored @ ([0, 1, 0, 1] if phased else [0, 1, 2])
+    (tmp_path / "x.bgen").rename(path)
+    assert_allclose(firthc.read_genotypes(path)[:, 0], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_bgen_version_1_1(tmp_path, compression):
+    chances = np.array([[1, 0, 0], [0.25, 0.5, 0.25], [np.nan] * 3, [0, 0.5, 0.5]])
+    with bgen.BgenWriter(tmp_path / "x.bgen", 4, compression=compression, layout=1) as writer:
+        for name in "ab":
+            writer.add_variant(name, name, "1", 1, ["C", "T"], chances)
+    assert_array_equal(firthc.read_genotypes(tmp_path / "x.bgen")[:, 1], [0, 1, np.nan, 1.5])
+
+
+@pytest.mark.parametrize("has_dosages", [False, True])
+def test_variants_that_a_pgen_file_stores_as_lists(tmp_path, has_dosages):
+    rng, path = np.random.default_rng(0), tmp_path / "cohort.pgen"
+    values = rng.choice([0, 1, 2, 0.25 * has_dosages, np.nan], G.shape, p=[0.97, *[0.0075] * 4])
+    values[:, ::5] = 2 - values[:, ::5]
+    write(path, values)
+    if not has_dosages:
+        with pgenlib.PgenWriter(bytes(path), *G.shape, False) as writer:
+            writer.append_biallelic_batch(np.nan_to_num(values.T, nan=-9).astype("i1", "C"))
+    genotypes = firthc.read_genotypes(path)
+    assert sum(each.people is not None for each in genotypes._read()) > 20
+    assert_array_equal(genotypes[:, :], values)
+    assert_array_equal(firthc.scan(genotypes, Y).beta, firthc.scan(values, Y).beta)
+
+
+def test_files_are_closed(path):
+    def is_open():
+        return any(x.path.startswith(str(path.parent)) for x in psutil.Process().open_files())
+
+    with firthc.read_genotypes(path) as genotypes:
+        firthc.scan(genotypes, Y)
+    assert not is_open()
+    assert len(firthc.scan(genotypes, Y)) == 40
+    del genotypes
+    assert not is_open()

@@ -221,10 +221,10 @@ def score_test(g, y, covariates, method):
     return score / variance, variance**-0.5, score**2 / variance
 
 
-@pytest.mark.parametrize("baseline", ["ml", "firth"])
+@pytest.mark.parametrize("baseline", ["ml", "flac"])
 def test_a_screen_fits_only_what_its_score_test_finds(baseline):
     G, y, covariates = variants()
-    if baseline == "firth":  # a batch with no events, so that maximum likelihood has no estimate
+    if baseline == "flac":  # a batch with no events, so that maximum likelihood has no estimate
         covariates = np.c_[covariates, (np.arange(len(y)) < 30) & (y == 0)]
     table, whole = (firthc.scan(G, y, covariates, method="flac", screen=x) for x in (0.3, None))
     scores = np.array([score_test(g, y, covariates, baseline) for g in G.T])

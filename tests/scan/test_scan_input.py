@@ -211,7 +211,9 @@ def test_a_scan_can_be_saved_as_it_goes_and_resumed():
 def test_memory_does_not_grow_with_the_exposures():
     def peak(count):
         tracemalloc.start()
-        for _ in firthc.scan_blocks(np.broadcast_to(G[:, -1:], (len(G), count)), Y, approx=True):
+        for _ in firthc.scan_blocks(
+            np.broadcast_to(G[:, -1:], (len(G), count)), Y, approx=True, n_threads=1
+        ):
             pass
         try:
             return tracemalloc.get_traced_memory()[1]

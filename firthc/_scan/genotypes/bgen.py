@@ -1,7 +1,7 @@
 """BGEN files, versions 1.1 to 1.3. The dosage is that of each variant's second allele.
 
-The bgen package keeps the GIL while it inflates a variant, and finds one only by listing them all or
-through an index. So the format is read here, from its specification: Band and Marchini (2018).
+The bgen package keeps the GIL while it inflates a variant, and finds one only by listing them all
+or through an index. So the format is read here, as Band and Marchini (2018) specify it.
 """
 
 from __future__ import annotations

@@ -61,7 +61,7 @@ def read_loco(path: str | os.PathLike[str]) -> LocoPredictions:
     -------
     LocoPredictions
     """
-    path, files = Path(path).expanduser().absolute(), {}
+    path, files = Path(path).expanduser().absolute(), dict[str, Path]()
     for number, line in lines(path):
         if len(found := line.split(None, 1)) < 2 or found[0] in (*files, "FID_IID"):
             raise ValueError(
@@ -136,7 +136,7 @@ def _places(path: Path, names: list[str], people: People) -> Integers:
     known, ids = dict(zip(names, range(len(names)), strict=True)), people.ids
     if len(known) < len(names):
         raise ValueError(f"{path} names some people twice.")
-    readings = [people.families] if people.families else []
+    readings: list[list[str] | None] = [people.families] if people.families else []
     readings += [] if len(set(people.families or ())) > 1 else [ids, ["0"] * len(ids), None]
     found = max(
         ([known.get(x, -1) for x in _joined(families, ids)] for families in readings),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import operator
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,14 +14,14 @@ from firthc._base.errors import listing, require
 from firthc._core.bindings import unpack_bed
 from firthc._data.labels import is_number
 from firthc._scan.genotypes.source import MISSING, Exposure, People, Source, Variant
-from firthc._scan.genotypes.text import companion, count_records, fields, lines
+from firthc._scan.genotypes.text import columns, companion, lines
 
 _FAM = ("FID", "IID", "PAT", "MAT", "SEX", "PHENO1")
 _BIM = ("CHROM", "ID", "CM", "POS", "ALT", "REF")
 _SEXES = {"m", "f", "u", "male", "female", "unknown", "na", "."}
 _PGEN_MISSING = -9
 # The four people's counts that each byte of a .bed file stands for.
-_BED_COUNTS = np.int8([2, MISSING, 1, 0])[np.arange(256)[:, None] >> [0, 2, 4, 6] & 3]
+_BED_COUNTS = np.array([2, MISSING, 1, 0], "i1")[np.arange(256)[:, None] >> [0, 2, 4, 6] & 3]
 
 
 def _header(path: Path, usual: Sequence[str]) -> list[str]:
@@ -51,23 +50,19 @@ def _is_header(first: list[str]) -> bool:
     return first[2:5] in ([*"234"], [*"345"]) or not (is_number(sex) or sex in _SEXES)
 
 
-def _records(path: Path, header: list[str], wanted: Sequence[str]) -> Iterator[Any]:
-    """The wanted fields of each line."""
+def _batches(path: Path, header: list[str], wanted: Sequence[str]) -> Iterator[list[list[str]]]:
+    """The wanted columns, some lines at a time."""
     if absent := [name for name in wanted if name not in header]:
         raise ValueError(f"{path} has no column {listing(absent)}.")
-    pick, count = operator.itemgetter(*map(header.index, wanted)), len(header)
-    return (
-        pick(found if len(found := line.split()) == count else fields(path, number, line, count))
-        for number, line in lines(path)
-        if line[0] != "#"
-    )
+    return columns(path, len(header), list(map(header.index, wanted)))
 
 
 class _Plink(Source):
     def __init__(self, path: Path, people: Path, variants: Path) -> None:
         super().__init__(path, people, variants)
-        _header(people, _FAM)
-        self.n_samples = count_records(people)
+        self.n_samples = sum(
+            len(ids) for (ids,) in _batches(people, _header(people, _FAM), ["IID"])
+        )
         self.n_variants, self._is_biallelic = 0, True
         for variant in self._each_variant():
             self.n_variants += 1
@@ -75,20 +70,21 @@ class _Plink(Source):
 
     def people(self) -> People:
         path = self.companions[0]
-        if "FID" not in (header := _header(path, _FAM)):
-            return People(list(_records(path, header, ["IID"])))
-        both = list(itertools.chain.from_iterable(_records(path, header, ["IID", "FID"])))
-        return People(both[::2], both[1::2])
+        header = _header(path, _FAM)
+        found: dict[str, list[str]] = {"IID": [], "FID": []} if "FID" in header else {"IID": []}
+        for batch in _batches(path, header, list(found)):
+            for column, more in zip(found.values(), batch, strict=True):
+                column += more
+        return People(*found.values())
 
     def _each_variant(self) -> Iterator[Variant]:
         path = self.companions[1]
-        for name, chromosome, position, *alleles in _records(
-            path, _header(path, _BIM), ["ID", "CHROM", "POS", "ALT", "REF"]
-        ):
-            try:
-                yield Variant(name, chromosome, int(float(position)), *alleles)
-            except (ValueError, OverflowError):
-                raise ValueError(f"{path} gives {name!r} the position {position!r}.") from None
+        for batch in _batches(path, _header(path, _BIM), ["ID", "CHROM", "POS", "ALT", "REF"]):
+            for name, chromosome, position, effect, other in zip(*batch, strict=True):
+                try:
+                    yield Variant(name, chromosome, int(float(position)), effect, other)
+                except (ValueError, OverflowError):
+                    raise ValueError(f"{path} gives {name!r} the position {position!r}.") from None
 
     def _mismatch(self, fact: str) -> ValueError:
         people, variants = (path.name for path in self.companions)

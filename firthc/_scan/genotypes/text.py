@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import gzip
 import io
-import itertools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -28,28 +27,47 @@ def _open(path: Path) -> Any:
     return gzip.open(path) if path.suffix == ".gz" else path.open("rb")
 
 
-def _batches(path: Path) -> Iterator[list[str]]:
-    """Of lines, stripped. What is not UTF-8 is read as Windows-1252."""
+def _batches(path: Path) -> Iterator[str]:
+    """Of whole lines, without the last one's end. What is not UTF-8 is read as Windows-1252."""
     with _open(path) as raw:
         wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
         encoding, errors = ("utf-16", "replace") if wide else ("utf-8-sig", "surrogateescape")
         with io.TextIOWrapper(raw, encoding, errors) as text:
             while content := text.read(2**16) + text.readline():
-                batch = content.removesuffix("\n").split("\n")
                 if not content.isascii():
-                    batch = [_decoded(line.encode("utf-8", "surrogateescape")) for line in batch]
-                yield [line.strip(" \t\x1a") for line in batch]
+                    each = content.encode("utf-8", "surrogateescape").split(b"\n")
+                    content = "\n".join(map(_decoded, each))
+                yield content.removesuffix("\n").replace("\x1a", "")
+
+
+def _lines(batch: str, first: int) -> list[tuple[int, str]]:
+    stripped = (line.strip(" \t") for line in batch.split("\n"))
+    return [(number, line) for number, line in enumerate(stripped, first) if line]
+
+
+def _numbered(path: Path) -> Iterator[tuple[str, int]]:
+    """Each batch, with the number of its first line."""
+    first = 1
+    for batch in _batches(path):
+        yield batch, first
+        first += batch.count("\n") + 1
 
 
 def lines(path: Path) -> Iterator[tuple[int, str]]:
     """Those that are not blank, with their numbers."""
-    numbered = enumerate(itertools.chain.from_iterable(_batches(path)), 1)
-    return ((number, line) for number, line in numbered if line)
+    return (line for each in _numbered(path) for line in _lines(*each))
 
 
-def count_records(path: Path) -> int:
-    """The lines that are neither blank nor begin with #."""
-    return sum(len([line for line in batch if line and line[0] != "#"]) for batch in _batches(path))
+def columns(path: Path, count: int, places: list[int]) -> Iterator[list[list[str]]]:
+    """Some of the `count` fields of the lines that do not begin with #, a batch at a time."""
+    for batch, first in _numbered(path):
+        # A mark between the lines shows whether each has that many, with no loop over them.
+        words, breaks = batch.replace("\n", " # ").split(), batch.count("\n")
+        is_plain = len(words) == (breaks + 1) * (count + 1) - 1 and "#" not in batch
+        if not (is_plain and words[count :: count + 1] == ["#"] * breaks):
+            records = (each for each in _lines(batch, first) if each[1][0] != "#")
+            words = [x for each in records for x in (*fields(path, *each, count), "#")]
+        yield [words[place :: count + 1] for place in places]
 
 
 def _decoded(content: bytes) -> str:

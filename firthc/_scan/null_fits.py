@@ -1,4 +1,4 @@
-"""A null model: one outcome's fit on the covariates alone, from which each exposure sets out."""
+"""One outcome's fits on the covariates alone, from which each exposure sets out."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from firthc._base.settings import Settings
 from firthc._base.typing import Floats, Integers
-from firthc._core.bindings import NullModel, Point, Problem, Rows, flat_rows, prepare
+from firthc._core.bindings import Point, Problem, Rows, flat_rows, prepare
 from firthc._likelihood.surface import Surface
 from firthc._scan.outcomes import GAP, Outcome
 
@@ -69,7 +69,7 @@ def digest_of_gaps(outcome: Outcome) -> bytes:
 
 
 class Fit(NamedTuple):
-    """It is small, so it is kept for every outcome."""
+    """The core's `NullModel` is made of this. It is small, so it is kept for every outcome."""
 
     top: Point
     tau: float
@@ -77,9 +77,6 @@ class Fit(NamedTuple):
     curvature: Floats | None  # None for FLAC's
     is_exact: bool = False  # whether it is for exact fits
     remainder: Floats | None = None  # see Problem.curvatures
-
-    def null_model(self, rows: Rows, covariates: Covariates) -> NullModel:
-        return NullModel(rows, covariates.by_row, *self)
 
 
 def _start(rows: Rows) -> Floats:
