@@ -35,35 +35,43 @@ cdef Tail find_tail(Solver* solver, const Exposure* exposure, double at_zero, do
     return Tail(t, NAN, NAN)
 
 
-cdef double find_tails(Solver* solver, const Exposure* exposure, Answer* out) noexcept nogil:
-    """In the solver's model. Returns the larger saddlepoint."""
+cdef bint find_tails(Solver* solver, const Exposure* exposure, Tail* tails) noexcept nogil:
+    """In the solver's model: the tail that U is in, and then the opposite one."""
     cdef double zero = 0
     cdef double at_zero = concave_part(&solver.model, &zero, NULL, &solver.sweeper, False,
                                        solver.point.gradient)
-    cdef Tail own = find_tail(solver, exposure, at_zero, exposure.score, INFINITY)
-    cdef Tail other = find_tail(solver, exposure, at_zero, -exposure.score,
-                                own.exponent + NEGLIGIBLE_TAIL)
-    out.lower, out.upper = (-other.z, own.z) if exposure.score > 0 else (-own.z, other.z)
-    return max(own.t, other.t)
+    tails[0] = find_tail(solver, exposure, at_zero, exposure.score, INFINITY)
+    tails[1] = find_tail(solver, exposure, at_zero, -exposure.score,
+                         tails[0].exponent + NEGLIGIBLE_TAIL)
+    return not (isnan(tails[0].z) or isnan(tails[1].z))
+
+
+cdef bint are_accurate(const Tail* tails, const OneColumn* model,
+                       const Exposure* exposure) noexcept nogil:
+    """If they come from the carriers and two rows. An error counts by its tail's share of both."""
+    cdef double error, total = 0
+    cdef int m
+    for m in range(2):
+        error = rest_third_error(model, exposure, tails[m].t) * tails[m].t ** 3 / 6
+        total += error * min(exp(tails[0].exponent - tails[m].exponent + error), 1.0)
+    return total < TAIL_ERROR * tails[0].exponent
 
 
 cdef bint test_saddlepoint(Worker* worker, Answer* out) noexcept nogil:
     """After the score test, find the two tails' z-scores."""
     cdef Exposure* exposure = &worker.exposure
-    cdef OneColumn* model = &worker.one_column
     cdef Solver* solver = &worker.search.solver
-    cdef double t
-    if out.statistic < NORMAL_RANGE ** 2:
-        out.lower, out.upper = -sqrt(out.statistic), sqrt(out.statistic)
-        return True
-    if is_sparse(exposure):
-        fill_near(model, exposure)
-        solver.model = firth_model(model.rows, 0)
-        t = find_tails(solver, exposure, out)
-        if (rest_third_error(model, exposure, t) * t ** 3 / 3
-                < TAIL_ERROR * min(-out.lower, out.upper) ** 2
-                and not isnan(out.upper - out.lower) and takes(&solver.report, CARRIERS_ONLY)):
-            return True
-    solver.model = firth_model(all_rows_model(worker).data, 0)
-    find_tails(solver, exposure, out)
-    return not isnan(out.upper - out.lower)
+    cdef Tail[2] tails
+    cdef bint is_found = out.statistic < NORMAL_RANGE ** 2
+    tails[0].z = tails[1].z = sqrt(out.statistic)
+    if not is_found and is_sparse(exposure):
+        fill_near(&worker.one_column, exposure)
+        solver.model = firth_model(worker.one_column.rows, 0)
+        is_found = (find_tails(solver, exposure, tails)
+                    and are_accurate(tails, &worker.one_column, exposure)
+                    and takes(&solver.report, CARRIERS_ONLY))
+    if not is_found:
+        solver.model = firth_model(all_rows_model(worker).data, 0)
+        is_found = find_tails(solver, exposure, tails)
+    out.lower, out.upper = -tails[exposure.score > 0].z, tails[exposure.score <= 0].z
+    return is_found

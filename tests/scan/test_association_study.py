@@ -183,6 +183,7 @@ def test_predictions_that_do_not_fit_the_study(genotypes, loco):
     for old, new, message in [
         ("0_é", "0_a", "none of the genotypes' people"),
         ("\n2 ", "\n24 ", "no predictions for chromosome '2'"),
+        ("\n23 ", "\n22 ", "no predictions for chromosome 'X'"),
         ("\n23 ", "\n23 0 ", "603 predictions for chromosome X"),
     ]:
         rewrite(old, new)

@@ -111,9 +111,10 @@ class LocoFile(NamedTuple):
             if labels[-1] == name:
                 found = line
                 break
-        # regenie numbers X after the autosomes, and gives it the rest of the sex chromosomes.
+        # regenie numbers X after the autosomes, and gives it the rest of the sex chromosomes. With
+        # fewer lines than people's 23, the last may as well be an autosome.
         if found is None and name in ("X", "Y", "XY") and labels[-1].isdecimal():
-            found = line if int(labels[-1]) == len(labels) - 1 else None
+            found = line if int(labels[-1]) == len(labels) - 1 >= 23 else None
         if found is None:
             raise ValueError(
                 f"{self.path} has no predictions for chromosome {chromosome!r}, but for "
