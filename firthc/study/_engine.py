@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -25,6 +26,8 @@ from firthc._methods import Method
 from firthc.study._scenario import Scenario
 
 DATASETS_PER_TASK = 20
+# A ProcessPoolExecutor refuses more there.
+MOST_WINDOWS_WORKERS = 61
 # Resamples of the data sets, from which the standard error of any measure is found.
 ERROR_RESAMPLES = 200
 
@@ -107,6 +110,7 @@ def simulate(
     ]
     measured: list[list[Floats]] = [[] for _ in plan.scenarios]
     workers = min(thread_count(n_workers, "n_workers"), len(tasks))
+    workers = min(workers, MOST_WINDOWS_WORKERS) if sys.platform == "win32" else workers
     pool = (
         ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(plan,))
         if workers > 1

@@ -3,6 +3,10 @@
 core_include = include_directories('.')
 cc = meson.get_compiler('c')
 
+if cc.get_id() == 'msvc'
+  error('firthc needs GCC or Clang: add "C++ Clang tools for Windows" in the Visual Studio Installer, and set CC=clang-cl.')
+endif
+
 # Fused multiply-adds are allowed; reordering sums (-ffast-math) is not.
 float_flags = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno')
 
@@ -14,6 +18,10 @@ if host_machine.cpu_family() == 'x86_64'
     'avx512': ['-mavx512f', '-mavx512dq', '-mfma'],
   }
   dispatch_flags += '-DHAVE_X86_KERNELS'
+  # Windows aligns the stack to 16 bytes, but GCC spills wider vectors as if it were more (bug 54412).
+  if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
+    float_flags += cc.get_supported_arguments('-Wa,-muse-unaligned-vector-move', checked: 'require')
+  endif
 endif
 
 kernel_copies = []

@@ -4,7 +4,7 @@ import bed_reader
 import bgen
 import numpy as np
 import pandas as pd
-import pgenlib
+import pytest
 from conftest import variants
 
 import firthc
@@ -38,6 +38,7 @@ def write(path, values=G, some=slice(None)):
         save(path, ".fam", [f"0 {name} 0 0 0 -9" for name in IDS])
         save(path, ".bim", [f"{x}\t{name}\t0\t{at}\tT\tC" for x, at, name in listed])
     else:
+        pgenlib = pytest.importorskip("pgenlib")
         with pgenlib.PgenWriter(bytes(path), *columns.shape, False, dosage_present=True) as writer:
             writer.append_dosages_batch(np.nan_to_num(columns.T, nan=-9).copy("C"))
         save(path, ".psam", ["#IID\tSEX", *(f"{name}\tNA" for name in IDS)])

@@ -75,7 +75,7 @@ def test_it_resumes_after_a_kill(tmp_path):
         import os, numpy as np, firthc
         from pathlib import Path
         replace, data = Path.replace, np.load("data.npz")
-        Path.replace = lambda old, new: os._exit(9) if "t-0000000020" in str(new) else replace(old, new)
+        Path.replace = lambda x, y: os._exit(9) if "t-0000000020" in str(y) else replace(x, y)
         firthc.scan_to("out", data["G"], data["Y"], block_size=10)
     """
     assert subprocess.run([sys.executable, "-c", source], cwd=tmp_path).returncode == 9

@@ -2,13 +2,13 @@
 
 import gzip
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 
 import bgen
 import numpy as np
 import pandas as pd
-import pgenlib
 import polars as pl
 import psutil
 import pytest
@@ -82,6 +82,7 @@ def test_further_alleles_count_together_and_haploid_calls_twice(tmp_path):
     save(tmp_path / "x.bgen", ".sample", ["ID_1 ID_2 missing", "0 0 0", "f p 0", "f q 0", "f r 0"])
     found = firthc.read_genotypes(tmp_path / "x.bgen")
     assert (found[:, :].T.tolist(), found.samples.tolist()) == ([[0, 1, 2], [2, 0, 1]], [*"pqr"])
+    pgenlib = pytest.importorskip("pgenlib")
     with pgenlib.PgenWriter(bytes(tmp_path / "y.pgen"), 3, 1, False, allele_ct_limit=3) as writer:
         writer.append_alleles(np.int32([0, 0, 0, 2, 1, 2]), allele_ct=3)
     save(tmp_path / "y.pgen", ".psam", ["#FID IID", "f p", "f q", "f r"])
@@ -301,6 +302,7 @@ def test_variants_that_a_pgen_file_stores_as_lists(tmp_path, has_dosages):
     values[:, ::5] = 2 - values[:, ::5]
     write(path, values)
     if not has_dosages:
+        pgenlib = pytest.importorskip("pgenlib")
         with pgenlib.PgenWriter(bytes(path), *G.shape, False) as writer:
             writer.append_biallelic_batch(np.nan_to_num(values.T, nan=-9).astype("i1", "C"))
     genotypes = firthc.read_genotypes(path)
@@ -319,3 +321,19 @@ def test_files_are_closed(path):
     assert len(firthc.scan(genotypes, Y)) == 40
     del genotypes
     assert not is_open()
+
+
+def test_a_pgen_file_says_what_windows_needs(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setitem(sys.modules, "pgenlib", None)
+    (tmp_path / "cohort.pgen").touch()
+    with pytest.raises(ImportError, match="no wheel for Windows"):
+        firthc.read_genotypes(tmp_path / "cohort.pgen")
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="elsewhere an open file can be replaced")
+def test_an_open_target_is_refused_before_anything_is_written(bed, tmp_path, monkeypatch):
+    table = scan(bed)
+    monkeypatch.delattr("firthc._scan.ssf._rows")
+    with (tmp_path / "out.tsv").open("w"), pytest.raises(PermissionError, match="close it"):
+        table.write_ssf(tmp_path / "out.tsv", "ill")

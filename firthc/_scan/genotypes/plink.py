@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import importlib.util
 import itertools
 import os
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -167,4 +169,9 @@ class Pgen(_Plink):
 
 
 def _pgenlib() -> Any:
+    if sys.platform == "win32" and not importlib.util.find_spec("pgenlib"):
+        raise ImportError(
+            "A .pgen file needs pgenlib, which has no wheel for Windows. Build it from its source, "
+            "or convert the file with plink2's --make-bed, or --export bgen-1.2 ref-first."
+        )
     return require("pgenlib", "genetics")
