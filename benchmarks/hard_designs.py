@@ -1,12 +1,12 @@
-"""Count the hard designs on which a fit, a test or a profile limit fails at default settings."""
+"""Count the hard designs on which a fit, a test or a profile limit has no finite answer."""
 
 from __future__ import annotations
 
 import argparse
 import warnings
 
-import firthmodels
 import numpy as np
+from peers import completes
 from suite import workloads
 from timing import show
 
@@ -20,15 +20,6 @@ def fails(method: str, X: np.ndarray, y: np.ndarray) -> bool:
     return not np.isfinite([result.params, result.pvalues, *result.conf_int().T]).all()
 
 
-def firthmodels_fails(X: np.ndarray, y: np.ndarray) -> bool:
-    try:
-        model = firthmodels.FirthLogisticRegression().fit(X, y).lrt()
-        answers = [model.lrt_pvalues_, *model.conf_int(method="pl").T]
-    except (ValueError, ArithmeticError):
-        return True
-    return not (model.converged_ and np.isfinite(answers).all())
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", type=int, default=500, help="of each kind")
@@ -37,8 +28,10 @@ def main() -> None:
     for kind in workloads.HARD:
         designs = [workloads.hard(kind, seed) for seed in range(count)]
         ours = [sum(fails(method, *design) for design in designs) for method in METHODS]
-        rows.append([kind, *ours, sum(firthmodels_fails(*design) for design in designs)])
-    show([f"Failures in {count:,} designs", "Firth", "FLIC", "FLAC", "firthmodels 0.8.2"], rows)
+        theirs = [sum(not completes(*x, helped) for x in designs) for helped in (False, True)]
+        rows.append([kind, *ours, *theirs])
+    peers = "firthmodels 0.8.2", "Standardised, max_iter=200"
+    show([f"Failures in {count:,} designs", "Firth", "FLIC", "FLAC", *peers], rows)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,24 @@ def theirs(X: np.ndarray, y: np.ndarray, inference: bool) -> np.ndarray:
     return np.r_[model.intercept_, model.coef_]
 
 
+def completes(X: np.ndarray, y: np.ndarray, helped: bool = False) -> bool:
+    """Whether firthmodels converges, with every test and limit finite.
+
+    It is `helped` as a user would help it: by standardised columns, and more iterations.
+    """
+    effort = {"max_iter": 200} if helped else {}
+    X = (X - X.mean(axis=0)) / X.std(axis=0) if helped else X
+    try:
+        model = firthmodels.FirthLogisticRegression(backend="numba", **effort).fit(X, y)
+        return (
+            model.converged_
+            and np.isfinite(model.lrt().lrt_pvalues_).all()
+            and np.isfinite(model.conf_int(method="pl", **effort)).all()
+        )
+    except (ValueError, ArithmeticError):
+        return False
+
+
 def ours(X: np.ndarray, y: np.ndarray, inference: bool, kernels: str) -> firthc.Result:
     if kernels != linalg.instruction_set():
         linalg.use_instruction_set(kernels)
