@@ -45,49 +45,51 @@ def fit(
 ) -> Result:
     """Fit a logistic regression: ``fit(X, y)`` or ``fit("y ~ a + C(b)", data)``.
 
+    The default is Firth's method [1]_, whose estimates are finite even where the data are
+    separated, and less biased than those of maximum likelihood. Its tests and intervals are from
+    the penalised likelihood [2]_.
+
     Parameters
     ----------
-    X : array, list, sparse matrix, data frame, formula or None
-        The columns, without an intercept. Text and categorical columns of a frame become factors.
-        None fits the intercept alone. A formula is code: never take one from an untrusted source.
-    y : array, list or series; with a formula, the data
-        Two distinct values of any type, or proportions.
-    method : str or method object
-        "ml", "firth", "weak_firth", "flic", "flac", "logf", "cauchy", "ridge", "kz_bayes" or
-        "kz_unbiased"; or an object such as ``Ridge(penalty=2.0)``.
-    intercept : bool
-        Whether to add an intercept. A formula can also remove it. Without one, a first column of
-        ones is taken for it.
-    weights, offset, trials, sampling_weights : array, or with a formula a column's name
-        Weights are frequencies. With trials, y counts the events in each row. Sampling weights are
-        for surveys and inverse probabilities: their unit does not matter, and inference is robust.
-    prevalence : float, optional
-        For a case-control sample, the event's rate in the population. It corrects the intercept.
-    event : optional
-        The value of y that is modelled. By default the later of the two when sorted.
-    missing : "raise" or "drop"
-        What to do with rows that have missing or infinite values.
-    aliased : "raise", "drop" or "keep"
-        What to do with columns that are combinations of earlier ones. Dropped columns get NaN.
-        Ridge, log-F and Cauchy can keep them, and so fit more columns than there are rows.
+    {X, y, method, intercept, weights, offset, trials, sampling_weights, prevalence, event, missing,
+    aliased}
     start : array, optional
-        Starting coefficients, intercept first.
-    n_starts : int
-        How many starts to try for the highest of several maxima of Firth's likelihood.
-    max_iter : int
-        The limit on iterations, for the fit and for each test and limit.
-    tol : float
-        The accuracy of estimates and limits, in standard errors.
-    n_threads : int, optional
-        At most this many threads; by default, as many as there are processors to use. The
-        results do not depend on it.
+        Starting coefficients, intercept first. The fit then looks for no other maximum, unless
+        `n_starts` is above 1.
+    {n_starts, max_iter, tol, n_threads}
     data : data frame, optional
         Another name for the second argument, with a formula.
     trace : bool
-        Whether to keep a table of the iterations in `result.trace`, for a fit that misbehaves.
-    groups, strata : array, or with a formula a column's name
+        Whether to keep a table of the iterations in `Result.trace`, for a fit that misbehaves.
+    groups, strata : array, or with a formula a column's name, optional
         The cluster and the stratum of each row. Errors, tests, limits and resamples then allow for
         that design. Clusters lie within strata, and may be numbered afresh in each.
+
+    Returns
+    -------
+    Result
+        The estimates, with methods for tests, intervals, predictions and tables.
+
+    Raises
+    ------
+    AliasedError
+        If a column is constant or a combination of earlier ones, unless `aliased` allows it.
+    NoEstimateError
+        If the method has no finite estimate, as maximum likelihood has none for separated data.
+
+    References
+    ----------
+    .. [1] Firth (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27-38.
+    .. [2] Heinze and Schemper (2002). A solution to the problem of separation in logistic
+       regression. Statistics in Medicine 21, 2409-2419.
+
+    Examples
+    --------
+    >>> result = firthc.fit("HG ~ NV + PI + EH", firthc.datasets.load_endometrial())
+    >>> result.params.round(2)
+    array([ 3.77,  2.93, -0.03, -2.6 ])
+    >>> result.conf_int(params="NV").round(2)
+    array([[0.61, 7.85]])
     """
     if data is not None:
         if y is not None or not isinstance(X, str):

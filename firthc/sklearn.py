@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from firthc._base.errors import check_choice, listing, plural
+from firthc._base.public import publish
 from firthc._base.typing import Floats
 from firthc._fit import fit
 from firthc._inference.prediction import Targets, checked_probabilities, warn_inestimable
@@ -28,22 +29,29 @@ class FirthClassifier(BinaryClassifier):
 
     Parameters
     ----------
-    method : str or method object
-        As for `firthc.fit`.
-    fit_intercept : bool
+    {method, fit_intercept}
     class_weight : dict or "balanced", optional
-        It multiplies `sample_weight`. That moves the predictions away from the true risks, and
-        `result_`'s inference counts the weights as frequencies.
-    n_starts, n_threads
-        As for `firthc.fit`.
+        It multiplies the rows' weights. That moves the predictions away from the true risks, and
+        the inference of `result_` counts the weights as frequencies.
+    {n_starts, n_threads}
 
     Attributes
     ----------
     classes_ : array of shape (2,)
+        The labels. The second is the event.
     coef_ : array of shape (1, n_features)
-    intercept_, n_iter_ : arrays of shape (1,)
+        The log odds ratios.
+    intercept_, n_iter_ : array of shape (1,)
+        The intercept, and the number of iterations.
     result_ : firthc.Result
         For intervals, tests and the summary.
+
+    Examples
+    --------
+    >>> data = firthc.datasets.load_sex2("pandas")
+    >>> classifier = firthc.sklearn.FirthClassifier().fit(data[["age", "dia"]], data["case"])
+    >>> classifier.coef_.round(2)
+    array([[-0.92,  2.92]])
     """
 
     _sparse = ("csr", "csc")
@@ -65,7 +73,17 @@ class FirthClassifier(BinaryClassifier):
         self.n_threads = n_threads
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> FirthClassifier:
-        """`sample_weight` holds frequencies."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        {X/estimator, y/estimator, sample_weight}
+
+        Returns
+        -------
+        FirthClassifier
+            This estimator.
+        """
         X, y = self._read_training(X, y)
         if hasattr(self, "feature_names_in_") and isinstance(X, np.ndarray):
             if self.fit_intercept and "Intercept" in self.feature_names_in_:
@@ -105,7 +123,17 @@ class FirthClassifier(BinaryClassifier):
         return factors[classes] * (1 if weights is None else weights)
 
     def decision_function(self, X: Any) -> Floats:
-        """The log odds of `classes_[1]`."""
+        """Predict the log odds of the second class.
+
+        Parameters
+        ----------
+        {X/estimator}
+
+        Returns
+        -------
+        array
+            A value for each row.
+        """
         X = self._read_new(X)
         fitted = self.result_._fitted
         if fitted.design.aliases or fitted.method._corrects_predictions:
@@ -118,11 +146,47 @@ class FirthClassifier(BinaryClassifier):
         return X @ self.coef_[0] + self.intercept_[0]
 
     def predict_proba(self, X: Any) -> Floats:
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        {X/estimator}
+
+        Returns
+        -------
+        array
+            A column for each class.
+        """
         return expit(np.outer(self.decision_function(X), [-1, 1]))
 
     def predict_log_proba(self, X: Any) -> Floats:
+        """Predict the logarithm of each class's probability.
+
+        Parameters
+        ----------
+        {X/estimator}
+
+        Returns
+        -------
+        array
+            A column for each class.
+        """
         return log_expit(np.outer(self.decision_function(X), [-1, 1]))
 
     def predict(self, X: Any) -> np.ndarray:
+        """Predict the likelier class. For a rare event, the probabilities say more.
+
+        Parameters
+        ----------
+        {X/estimator}
+
+        Returns
+        -------
+        array
+            A label for each row.
+        """
         is_event = self.decision_function(X) > 0
         return self.classes_[is_event.astype(int)]
+
+
+publish(globals())

@@ -6,6 +6,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+import firthc
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
@@ -36,6 +38,10 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
 def test_the_readmes_command_prints_what_the_readme_shows(run_python):
     printed = run_python(read(ROOT / "examples" / "flac.py"))
     assert without_iterations(printed) in without_iterations(read(ROOT / "README.md"))
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {firthc.__version__}\n" in read(ROOT / "CITATION.cff")
 
 
 def test_links_lead_somewhere():

@@ -46,6 +46,8 @@ class Comparison(Stored, Displayed):
     performance : table
         One row for each method: `mean_prediction`, `observed_rate`, the cross-validated `c_index`,
         and `n_failed`, the observations left out of that because their refit has no estimate.
+    alpha : float
+        The intervals are at the level 1 - alpha.
     """
 
     results: dict[str, Result]
@@ -58,11 +60,27 @@ class Comparison(Stored, Displayed):
     _version = 3
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """`coefficients` as a "pandas" or "polars" data frame."""
+        """The table of coefficients, as a data frame.
+
+        Parameters
+        ----------
+        {backend}
+
+        Returns
+        -------
+        data frame
+            A row for each method and coefficient.
+        """
         return self.coefficients.to_frame(backend)
 
     def summary(self) -> Comparison:
-        """The comparison itself, which prints as text and shows as HTML in a notebook."""
+        """The report, which prints as text and shows as HTML in a notebook.
+
+        Returns
+        -------
+        Comparison
+            This comparison itself.
+        """
         return self
 
     def _odds_grid(self, methods: list[str]) -> tuple[list[str], list[list[str]]]:
@@ -131,11 +149,29 @@ def compare(
     n_threads: int | None = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """Fit several methods (by default all ten) and set them side by side.
+    """Fit several methods to the same data, and set them side by side.
 
-    A method that has no estimate shows its reason and does not stop the others. The c-indices
-    are cross-validated, which refits each method about 100 times and needs weights that are whole
-    numbers. `leave_one_out=False` leaves them out. The other arguments are those of `fit`.
+    A method that has no estimate shows its reason, and does not stop the others.
+
+    Parameters
+    ----------
+    {X, y, methods, alpha}
+    leave_one_out : bool
+        Whether to give each method's cross-validated c-index. That refits it about 100 times, and
+        needs weights that are whole numbers.
+    {intercept, weights, offset, trials, event, missing, aliased, n_threads, progress}
+
+    Returns
+    -------
+    Comparison
+        The fits, and tables of their coefficients and performance. It prints as a report.
+
+    Examples
+    --------
+    >>> data = firthc.datasets.load_endometrial()
+    >>> comparison = firthc.compare("HG ~ NV + EH", data, ["ml", "firth", "flac"])
+    >>> list(comparison.results), list(comparison.failures)
+    (['firth', 'flac'], ['ml'])
     """
     chosen, settings = resolve_methods(methods), read_settings(MAX_ITER, TOL, n_threads, 1)
     check_alpha(alpha)

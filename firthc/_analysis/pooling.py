@@ -53,14 +53,11 @@ _KINDS = {
 
 @public
 class Pooled(Stored, Displayed):
-    """What `pool` returns. It prints as its summary.
-
-    A `kind` of interval is "clip", "pvr" or "rubin". The default is "clip" for a method whose own
-    default is the profile likelihood, and else "rubin".
+    """The fits to multiple imputations, combined by `pool`. It prints as its summary.
 
     Attributes
     ----------
-    results : list
+    results : list of Result
         The fits that are pooled.
     n_failed : int
         How many more did not converge, and are left out.
@@ -83,6 +80,7 @@ class Pooled(Stored, Displayed):
 
     @property
     def names(self) -> list[str]:
+        """The names of the coefficients, intercept first."""
         return self._first.names
 
     @property
@@ -97,7 +95,7 @@ class Pooled(Stored, Displayed):
 
     @property
     def pvalues(self) -> Floats:
-        """For each coefficient being zero, by the default kind."""
+        """The p-value for each coefficient being zero, by the default kind of test."""
         return frozen(np.exp(self._log_pvalues(self._kind(None))))
 
     @property
@@ -127,7 +125,17 @@ class Pooled(Stored, Displayed):
     def conf_int(
         self, alpha: float = 0.05, kind: str | None = None, *, progress: bool | None = None
     ) -> Floats:
-        """Lower and upper limits at level 1 - alpha, one row for each coefficient."""
+        """Confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        {alpha, kind/pooled, progress}
+
+        Returns
+        -------
+        array
+            The lower and upper limit, in a row for each coefficient.
+        """
         check_alpha(alpha)
         if (kind := self._kind(kind)) == "rubin":
             return self._rubin.limits(alpha)
@@ -182,7 +190,17 @@ class Pooled(Stored, Displayed):
         alpha: float = 0.05,
         kind: str | None = None,
     ) -> Estimates:
-        """As `Result.contrast`. Each is pooled as a coefficient is."""
+        """Linear combinations of the coefficients, each pooled as a coefficient is.
+
+        Parameters
+        ----------
+        {weights/contrast, value, scale, alpha, kind/pooled}
+
+        Returns
+        -------
+        Estimates
+            A row for each combination, and the joint test of them all.
+        """
         contrasts = Contrasts.read(self._first, weights, check_scale(scale, value))
         return self._contrasts(contrasts, scale, alpha, self._kind(kind))
 
@@ -195,7 +213,17 @@ class Pooled(Stored, Displayed):
         alpha: float = 0.05,
         kind: str | None = None,
     ) -> Estimates:
-        """As `Result.pairwise`."""
+        """Compare each later level of a factor with each earlier one.
+
+        Parameters
+        ----------
+        {factor, adjust, scale, alpha, kind/pooled}
+
+        Returns
+        -------
+        Estimates
+            A row for each pair of levels, and the joint test of them all.
+        """
         check_scale(scale)
         contrasts = Contrasts.of_levels(self._first, factor, adjust)
         return self._contrasts(contrasts, scale, alpha, self._kind(kind))
@@ -221,13 +249,35 @@ class Pooled(Stored, Displayed):
         return contrasts.table(self._first, numbers, scale, notes, partial(self._test, kind=kind))
 
     def test(self, params: Any, values: Any = 0, *, kind: str | None = None) -> HypothesisTest:
-        """As `Result.test`. Several coefficients are tested by D1, a Wald test, whatever `kind`."""
+        """Test that the chosen coefficients have the given values.
+
+        Several coefficients are tested together by D1, a pooled Wald test, whatever the kind.
+
+        Parameters
+        ----------
+        {params, values, kind/pooled}
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its degrees of freedom and the p-value.
+        """
         positions = hypotheses.read_positions(self._first, params)
         targets = hypotheses.read_values(values, len(positions), "values")
         return self._test(np.eye(len(self.names))[positions], targets, self._kind(kind))
 
     def test_terms(self, *, kind: str | None = None) -> hypotheses.TermTests:
-        """For each term, `test` that all its coefficients are zero."""
+        """For each term, test that all its coefficients are zero.
+
+        Parameters
+        ----------
+        {kind/pooled}
+
+        Returns
+        -------
+        TermTests
+            A test for each term, as from `test`.
+        """
         rows, kind = np.eye(len(self.names)), self._kind(kind)
         notes = [f"Pooled over {len(self.results):,} imputations."]
         return hypotheses.test_terms(
@@ -261,8 +311,19 @@ class Pooled(Stored, Displayed):
         offset: Any = None,
         alpha: float = 0.05,
     ) -> Estimates:
-        """As `Result.margins`, by Rubin's rules. A ratio is pooled as its logarithm, and the limits
-        of a risk are symmetric in its log odds."""
+        """Adjusted risks as in `Result.margins`, pooled by Rubin's rules.
+
+        A ratio is pooled as its logarithm, and the limits of a risk are symmetric in its log odds.
+
+        Parameters
+        ----------
+        {variable, at, compare, over, by, offset/new, alpha}
+
+        Returns
+        -------
+        Estimates
+            A row for each risk, difference or ratio.
+        """
         if at is None:  # an imputation may have a value that another lacks
             found = (Scenarios(x.design, variable, over, offset).values(None) for x in self._fits)
             at = list(dict.fromkeys(value for values in found for value in values))
@@ -287,9 +348,17 @@ class Pooled(Stored, Displayed):
         )
 
     def profile(self, param: str | int, values: Any = None) -> Profile:
-        """The combined profile at `values`; by default at 61 points across the 99% interval.
+        """The combined profile likelihood of one coefficient.
 
-        Its statistic is the chi-squared that has CLIP's p-value, and its likelihood is relative.
+        Parameters
+        ----------
+        {param, values/profile}
+
+        Returns
+        -------
+        Profile
+            Its statistic is the chi-squared that has the combined p-value, and its likelihood is
+            relative to the maximum.
         """
         self._kind("clip")
         (position,) = self._first.positions([param])
@@ -312,11 +381,32 @@ class Pooled(Stored, Displayed):
     def to_frame(
         self, alpha: float = 0.05, kind: str | None = None, *, backend: str | None = None
     ) -> Any:
-        """As `Result.to_frame`. The statistic is the chi-squared that has the same p-value."""
+        """The coefficients with their tests and intervals, as a data frame.
+
+        Parameters
+        ----------
+        {alpha, kind/pooled, backend}
+
+        Returns
+        -------
+        data frame
+            With the columns of `Result.to_frame`. The statistic is the chi-squared that has the
+            same p-value.
+        """
         return self._table(alpha, self._kind(kind)).to_frame(backend)
 
     def summary(self, alpha: float = 0.05, kind: str | None = None) -> Summary:
-        """A table of odds ratios with intervals and p-values, to print or show in a notebook."""
+        """A table of odds ratios with intervals and p-values.
+
+        Parameters
+        ----------
+        {alpha, kind/pooled}
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as HTML in a notebook.
+        """
         kind, first = self._kind(kind), self._first
         labels = first.design.labels
         above = [
@@ -335,7 +425,28 @@ class Pooled(Stored, Displayed):
 
 @public
 def pool(results: Iterable[Result] | Mapping[Any, Result]) -> Pooled:
-    """Pool fits of one model, by one method, to the imputations of one data set."""
+    """Combine the fits of one model to the multiple imputations of one data set.
+
+    Parameters
+    ----------
+    results : list or dict of Result
+        A fit to each imputed data set, all by the same method.
+
+    Returns
+    -------
+    Pooled
+        The combined estimates, with methods for tests, intervals and tables.
+
+    Examples
+    --------
+    Here five values of one column are drawn at random, in place of a real imputation.
+
+    >>> data, rng = firthc.datasets.load_endometrial(), np.random.default_rng(0)
+    >>> drawn = [np.r_[rng.choice(data["EH"], 5), data["EH"][5:]] for _ in range(10)]
+    >>> pooled = firthc.pool(firthc.fit("HG ~ NV + EH", data | {"EH": x}) for x in drawn)
+    >>> pooled.conf_int()[1].round(1)
+    array([0.7, 7.9])
+    """
     if isinstance(results, Result):
         results = [results]
     every = list(results.values() if isinstance(results, Mapping) else results)

@@ -59,7 +59,17 @@ class Selection(Stored, Displayed):
     def validate(
         self, n_resamples: int = 200, seed: int = 0, *, progress: bool | None = None
     ) -> Table:
-        """As `Result.validate`, with the whole selection repeated in each resample."""
+        """The model's performance, corrected for optimism with the selection repeated each time.
+
+        Parameters
+        ----------
+        {n_resamples, seed, progress}
+
+        Returns
+        -------
+        Table
+            As from `Result.validate`.
+        """
 
         def model(resample: Resample, threads: int) -> Any:
             found = self._search.in_resample(resample, threads)
@@ -69,11 +79,32 @@ class Selection(Stored, Displayed):
         return table._noting("Each resample repeats the selection.")
 
     def summary(self, *args: Any, **options: Any) -> Any:
-        """That of `result`."""
+        """The chosen model's table of odds ratios.
+
+        Parameters
+        ----------
+        *args, **options
+            As for `Result.summary`.
+
+        Returns
+        -------
+        Summary
+            The table, with a note that its tests and intervals ignore the selection.
+        """
         return self.result.summary(*args, **options)
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """`steps` as a "pandas" or "polars" data frame."""
+        """The table of steps, as a data frame.
+
+        Parameters
+        ----------
+        {backend}
+
+        Returns
+        -------
+        data frame
+            A row for each step.
+        """
         return self.steps.to_frame(backend)
 
     def _measure_stability(self, count: int, seed: int, progress: bool | None) -> None:
@@ -162,14 +193,39 @@ def select(
     n_threads: int | None = None,
     progress: bool | None = None,
 ) -> Selection:
-    """Choose among a formula's terms, "backward" from all of them or "forward" from none.
+    """Choose among a formula's terms by stepwise tests.
 
     Each step drops the term with the largest p-value above `alpha`, or adds the one with the
-    smallest below it, and refits. The default `alpha` is AIC's rule for one coefficient. A term is
-    tested in the model that holds it, by the method's own kind of test. An interaction is in the
-    model only with its parts, a power only with the lower ones, and the terms in `keep` always are.
-    With `n_resamples`, the selection is repeated in that many bootstrap resamples. The other
-    arguments are those of `fit`.
+    smallest below it, and refits. A term is tested in the model that holds it, by the method's own
+    kind of test. An interaction is in the model only with its parts, and a power only with the
+    lower ones.
+
+    Parameters
+    ----------
+    formula : str
+        The model with every candidate term.
+    data : data frame or dict
+        Its variables.
+    direction : {"backward", "forward"}
+        Whether to start from all the terms, or from none.
+    alpha : float
+        The threshold of the p-values. The default is AIC's rule for one coefficient.
+    keep : str or list of str
+        Terms that are always in the model.
+    n_resamples : int
+        In how many bootstrap resamples to repeat the selection, to see how stable it is.
+    {seed, method, intercept, weights, offset, trials, sampling_weights, prevalence, event, missing,
+    aliased, n_starts, max_iter, tol, n_threads, progress}
+
+    Returns
+    -------
+    Selection
+        The chosen model, and the steps that led to it. It prints as a report.
+
+    Examples
+    --------
+    >>> firthc.select("case ~ age + oc + dia", firthc.datasets.load_sex2()).terms
+    ['age', 'dia']
     """
     check_choice("direction", direction, ("backward", "forward"))
     if not isinstance(formula, str):

@@ -21,9 +21,34 @@ from firthc._result.summary import (
 
 @public
 def side_by_side(results: Mapping[str, Result] | Iterable[Result], alpha: float = 0.05) -> Summary:
-    """A column of odds ratios for each fit, with its default intervals, its size and its AIC.
+    """A table of several models' odds ratios, such as crude and adjusted ones.
 
-    A dict gives the columns their names. `to_frame()` has a row for each model and coefficient.
+    Each model has a column, with its default intervals, its size and its AIC.
+
+    Parameters
+    ----------
+    results : dict or list of Result
+        The fits. A dict gives the columns their names.
+    {alpha}
+
+    Returns
+    -------
+    Summary
+        The table. Its data frame has a row for each model and coefficient.
+
+    Examples
+    --------
+    >>> data = firthc.datasets.load_sex2()
+    >>> crude, adjusted = firthc.fit("case ~ dia", data), firthc.fit("case ~ dia + age", data)
+    >>> table = firthc.side_by_side({"Crude": crude, "Adjusted": adjusted})
+    >>> print(table.to_markdown(notes=False))
+    |  | Crude | Adjusted |
+    | :-- | --: | --: |
+    | dia | 13.3 (1.59 to 1733) | 16.6 (1.89 to 2187) |
+    | age |  | 0.392 (0.183 to 0.806) |
+    | Observations | 239 | 239 |
+    | Events | 130 | 130 |
+    | AIC | 325.7 | 321.0 |
     """
     pairs = results.items() if isinstance(results, Mapping) else enumerate(results, 1)
     named = {name if isinstance(name, str) else f"Model {name}": each for name, each in pairs}

@@ -16,6 +16,7 @@ class _DataError(ValueError):
 
     @property
     def cause(self) -> str:
+        """What is wrong with the data, without the advice that follows it in the message."""
         return self.args[0]
 
     def __str__(self) -> str:

@@ -81,11 +81,31 @@ class Displayed:
         return self._preview().html()
 
     def to_markdown(self, notes: bool = True) -> str:
-        """The table in Markdown, with the lines of text around it unless `notes` is false."""
+        """The table in Markdown.
+
+        Parameters
+        ----------
+        {notes}
+
+        Returns
+        -------
+        str
+            The text, with names escaped.
+        """
         return self._exported(notes).markdown()
 
     def to_latex(self, notes: bool = True) -> str:
-        """As `to_markdown`, for a LaTeX `tabular` that needs no package."""
+        """The table as a LaTeX ``tabular`` that needs no package.
+
+        Parameters
+        ----------
+        {notes}
+
+        Returns
+        -------
+        str
+            The text, with names escaped.
+        """
         return self._exported(notes).latex()
 
     def _exported(self, notes: bool) -> Layout:

@@ -23,7 +23,13 @@ def text_array(texts: Sequence[str]) -> np.ndarray:
 
 
 class Table(Stored, Displayed):
-    """Columns of equal length, as NumPy arrays: ``table["beta"]`` or ``table.beta``."""
+    """Columns of equal length, as NumPy arrays: ``table["beta"]`` or ``table.beta``.
+
+    Parameters
+    ----------
+    columns : dict
+        The values of each column, by its name.
+    """
 
     _notes: Sequence[str] = ()  # printed under it
 
@@ -36,18 +42,41 @@ class Table(Stored, Displayed):
 
     @classmethod
     def concat(cls: type[_Table], tables: Iterable[Table]) -> _Table:
-        """The tables' rows, in turn."""
+        """Join tables that have the same columns.
+
+        Parameters
+        ----------
+        tables : list of Table
+            The parts, in order.
+
+        Returns
+        -------
+        Table
+            All their rows.
+        """
         parts = list(tables)
         return cls({name: np.concatenate([t[name] for t in parts]) for name in parts[0].columns})
 
     @classmethod
     def from_records(cls: type[_Table], rows: Sequence[Mapping[str, Any]]) -> _Table:
-        """From one dict for each row, with None where a row lacks a column."""
+        """Make a table from its rows.
+
+        Parameters
+        ----------
+        rows : list of dict
+            Each row's values, by the columns' names.
+
+        Returns
+        -------
+        Table
+            It has None where a row lacks a column.
+        """
         names = dict.fromkeys(name for row in rows for name in row)
         return cls({name: [row.get(name) for row in rows] for name in names})
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns."""
         return list(self._columns)
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -62,7 +91,18 @@ class Table(Stored, Displayed):
         return len(next(iter(self._columns.values())))
 
     def where(self: _Table, **values: Any) -> _Table:
-        """The rows in which the named columns have the given values."""
+        """Choose rows by their values.
+
+        Parameters
+        ----------
+        **values
+            The value that each named column must have, as in ``status="ok"``.
+
+        Returns
+        -------
+        Table
+            The rows that match.
+        """
         keep = np.ones(len(self), bool)
         for name, value in values.items():
             keep &= self[name] == value
@@ -70,10 +110,27 @@ class Table(Stored, Displayed):
         return kept._noting(*self._notes)
 
     def to_dict(self) -> dict[str, np.ndarray]:
+        """The table as a dict.
+
+        Returns
+        -------
+        dict
+            An array for each column's name.
+        """
         return dict(self._columns)
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """A "pandas" or "polars" data frame. By default pandas, unless only polars is installed."""
+        """The table as a data frame.
+
+        Parameters
+        ----------
+        {backend}
+
+        Returns
+        -------
+        data frame
+            The same rows and columns.
+        """
         if backend is None:
             find = importlib.util.find_spec
             backend = "polars" if not find("pandas") and find("polars") else "pandas"

@@ -38,9 +38,20 @@ JointTest = Callable[[Floats, Floats], HypothesisTest]
 
 @public
 class Estimates(Table):
-    """A row for each quantity: `name`, `estimate`, `se`, `lower`, `upper` and `pvalue`.
+    """A table of contrasts or risks, with a row for each.
 
-    For contrasts, `joint` is the test of all the rows together.
+    Attributes
+    ----------
+    name : array
+        What the row estimates.
+    estimate, se : array
+        Its estimate and standard error.
+    lower, upper : array
+        Its confidence limits.
+    pvalue : array
+        Its test, or NaN for a risk, which has no null value.
+    joint : HypothesisTest or None
+        For contrasts, the test of all the rows together.
     """
 
     joint: HypothesisTest | None = None

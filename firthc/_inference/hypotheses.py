@@ -28,7 +28,17 @@ class TermTests(Stored, Displayed, dict[str, HypothesisTest]):
     _notes: Sequence[str] = ()
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """One row for each term, in a "pandas" or "polars" data frame."""
+        """The tests as a data frame.
+
+        Parameters
+        ----------
+        {backend}
+
+        Returns
+        -------
+        data frame
+            A row for each term.
+        """
         return Table({"term": list(self)} | columns_of(self.values())).to_frame(backend)
 
     def _layout(self) -> Layout:

@@ -20,8 +20,18 @@ from firthc._inference.resampling import N_RESAMPLES, question_draws, resample
 class Profile(Stored):
     """The profile likelihood of one coefficient.
 
-    `statistic[i]` is the likelihood-ratio statistic for the value `values[i]`, and
-    `penalized_loglik[i]` the highest objective with the coefficient fixed there.
+    Attributes
+    ----------
+    name : str
+        The coefficient's name.
+    estimate : float
+        Its estimate.
+    values : array
+        The values at which it was held.
+    statistic : array
+        The likelihood-ratio statistic for each value.
+    penalized_loglik : array
+        The highest objective with the coefficient held at each value.
     """
 
     name: str

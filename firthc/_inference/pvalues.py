@@ -62,10 +62,19 @@ def format_pvalue(log_pvalue: float, decimals: int = 1) -> str:
 
 @dataclass(frozen=True)
 class HypothesisTest(Stored):
-    """A test whose `statistic` is chi-squared on `df` degrees of freedom in large samples.
+    """The outcome of a test. It prints as a line of text.
 
-    `kind` is "likelihood ratio" or "Wald", or after pooling "CLIP" or "D1". With few clusters or
-    imputations, the p-value is that of F = statistic / df, on `df` and `df_denominator`.
+    Attributes
+    ----------
+    statistic : float
+        Under the null hypothesis, and in large samples, it is chi-squared.
+    df : int
+        Its degrees of freedom.
+    kind : str
+        "likelihood ratio" or "Wald"; or after pooling, "CLIP" or "D1".
+    df_denominator : float or None
+        With clusters or imputations, the p-value is that of F = statistic / df, on `df` and these
+        degrees of freedom.
     """
 
     statistic: float
@@ -84,10 +93,21 @@ class HypothesisTest(Stored):
 
     @property
     def pvalue(self) -> float:
+        """The chance of so large a statistic under the null hypothesis."""
         return math.exp(self.log_pvalue)
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """One row, in a "pandas" or "polars" data frame."""
+        """The test as a data frame.
+
+        Parameters
+        ----------
+        {backend}
+
+        Returns
+        -------
+        data frame
+            One row.
+        """
         return Table(columns_of([self])).to_frame(backend)
 
     def _repr_html_(self) -> str:

@@ -23,11 +23,12 @@ N_RESAMPLES = 1000
 
 @dataclass(frozen=True)
 class Resamples(Stored):
-    """Refitted coefficients.
+    """The coefficients refitted to resamples, as `Result.resample` returns them.
 
     Attributes
     ----------
-    kind : "bootstrap" or "jackknife"
+    kind : {"bootstrap", "jackknife"}
+        How the resamples were made.
     params : array
         The estimate from all the data.
     estimates : array
@@ -37,8 +38,6 @@ class Resamples(Stored):
         is one refit.
     df : int or None
         With clusters, which are resampled whole, the degrees of freedom of the jackknife's t.
-    n_failed : int
-        How many resamples could not be fitted. They take no part in `bse` and `conf_int`.
     """
 
     kind: str
@@ -55,10 +54,12 @@ class Resamples(Stored):
 
     @property
     def n_failed(self) -> int:
+        """How many resamples could not be fitted. They take no part in `bse` and `conf_int`."""
         return int(self.counts[self._failed].sum())
 
     @property
     def bse(self) -> Floats:
+        """The standard error of each coefficient, from the spread of the refits."""
         estimates, counts = self.estimates[~self._failed], self.counts[~self._failed]
         if (total := counts.sum()) < 2:
             return np.full(len(self.params), np.nan)
@@ -66,7 +67,17 @@ class Resamples(Stored):
         return np.sqrt(squares * ((1 - 1 / total) if self.kind == "jackknife" else 1 / (total - 1)))
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
-        """Percentile limits for the bootstrap; estimate ± z × standard error for the jackknife."""
+        """Percentile limits for the bootstrap; estimate ± z × standard error for the jackknife.
+
+        Parameters
+        ----------
+        {alpha}
+
+        Returns
+        -------
+        array
+            The lower and upper limit, in a row for each coefficient.
+        """
         check_alpha(alpha)
         if self.kind == "jackknife" or (~self._failed).sum() < 2:
             return wald_limits(self.params, self.bse, alpha, self.df)

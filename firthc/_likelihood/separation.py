@@ -51,6 +51,7 @@ class Separation(Stored):
     Attributes
     ----------
     separated : bool
+        Whether the data are separated.
     names : list of str
         The coefficients, intercept first.
     direction : array
@@ -77,7 +78,7 @@ class Separation(Stored):
 
     @property
     def infinite(self) -> dict[str, float]:
-        """The infinite coefficients by name."""
+        """The infinite coefficients by name, each as plus or minus infinity."""
         signs = zip(self.names, self.direction.tolist(), strict=True)
         return {name: sign * np.inf for name, sign in signs if sign}
 
@@ -102,9 +103,25 @@ def detect_separation(
     missing: str = "raise",
     trials: Any = None,
 ) -> Separation:
-    """Which coefficients are infinite under maximum likelihood, and in which direction.
+    """Find whether the data are separated, and which coefficients that makes infinite.
 
-    The arguments are those of `fit`. Aliased columns are left out.
+    Data are separated if a column, or a combination of columns, predicts the outcome without error
+    in some rows and says nothing of the others. Maximum likelihood then has no finite estimate.
+    Aliased columns are left out.
+
+    Parameters
+    ----------
+    {X, y, intercept, weights, event, missing, trials}
+
+    Returns
+    -------
+    Separation
+        It is true in an ``if`` where the data are separated.
+
+    Examples
+    --------
+    >>> firthc.detect_separation("HG ~ NV + PI + EH", firthc.datasets.load_endometrial()).infinite
+    {'NV': inf}
     """
     sample = read_sample(
         X, y, bool(intercept), per_row_options(weights, None, trials), event, missing

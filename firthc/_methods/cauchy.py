@@ -17,10 +17,15 @@ from firthc._methods.priors import describe_columns, null_start
 
 @dataclass(frozen=True)
 class Cauchy(Method):
-    """Cauchy priors by the approximate EM algorithm of R's `arm::bayesglm`.
+    """Cauchy priors, by the approximate EM algorithm of R's ``arm::bayesglm``.
 
-    A slope's scale is `scale` over its column's range if that has two values, and otherwise over
-    twice its standard deviation.
+    Parameters
+    ----------
+    scale : float
+        A slope's prior has this scale over its column's range if that has two values, and
+        otherwise over twice its standard deviation.
+    intercept_scale : float
+        The scale of the prior on the log odds at the columns' means.
     """
 
     scale: float = 2.5

@@ -23,11 +23,17 @@ TAU_GRID = np.geomspace(0.5, 0.005, 7)
 
 @dataclass(frozen=True)
 class Firth(Method):
-    """Maximise l + tau log det I - ridge / 2 * sum((sd * slope)^2).
+    """Firth's method: maximise the log-likelihood plus the penalty tau log det(information).
 
-    tau = 0.5 is Firth's bias reduction, and 0.1 the "weakened" form. "aic" chooses tau between
-    0.005 and 0.5 to minimise -2 l + 2 tr(I V), where V is the inverse of the augmented information.
-    A `ridge` steadies nearly collinear columns. It is in the covariance, and not in I.
+    Parameters
+    ----------
+    tau : float or "aic"
+        The penalty's weight: 0.5 is Firth's bias reduction, and 0.1 the "weakened" form. "aic"
+        chooses it between 0.005 and 0.5 to minimise -2 l + 2 tr(I V), where l is the
+        log-likelihood, I the information and V the inverse of the augmented information.
+    ridge : float
+        The weight of a further `Ridge` penalty, which steadies nearly collinear columns. It is in
+        the covariance, and not in I.
     """
 
     tau: float | str = 0.5

@@ -17,7 +17,11 @@ from firthc._methods.firth import FIRTH
 
 @dataclass(frozen=True)
 class Flac(Method):
-    """Maximum likelihood on the data and Firth's pseudo-data, with an indicator for the latter."""
+    """Firth's logistic regression with added covariate.
+
+    It is maximum likelihood on the data and Firth's pseudo-data, with an indicator for the latter.
+    The predictions then average to the event rate.
+    """
 
     def _title(self) -> str:
         return "FLAC: Firth's logistic regression with added covariate"

@@ -13,7 +13,11 @@ from firthc._methods.firth import FIRTH
 
 @dataclass(frozen=True)
 class Flic(Method):
-    """Firth's slopes, with the intercept refitted so that predictions average to the event rate."""
+    """Firth's logistic regression with intercept correction.
+
+    It has Firth's slopes, and an intercept that is refitted so that the predictions average to the
+    event rate.
+    """
 
     _refits_intercept = True
 

@@ -15,9 +15,15 @@ from firthc._methods.firth import FIRTH
 
 @dataclass(frozen=True)
 class KingZeng(Method):
-    """Firth's coefficients, predicting p + C ("bayes") or p - C ("unbiased").
+    """Firth's coefficients, with King and Zeng's correction C to each prediction p.
 
-    C = (1/2 - p) p (1 - p) x' I^-1 x. Either prediction can leave [0, 1].
+    C = (1/2 - p) p (1 - p) v, where v is the variance of the row's log odds. A corrected prediction
+    can leave [0, 1].
+
+    Parameters
+    ----------
+    kind : {"bayes", "unbiased"}
+        Whether to predict p + C or p - C.
     """
 
     kind: str = "bayes"

@@ -17,7 +17,13 @@ from firthc._methods.priors import null_start
 
 @dataclass(frozen=True)
 class LogF(Method):
-    """A log-F(m, m) prior on each slope, in the units of the columns as given."""
+    """A log-F(m, m) prior on each slope, in the units of the columns as given.
+
+    Parameters
+    ----------
+    m : float
+        The prior's weight, as a number of observations. A larger one shrinks the slopes more.
+    """
 
     m: float = 1
 

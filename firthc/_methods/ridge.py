@@ -28,10 +28,14 @@ NEGLIGIBLE_DF = 0.1
 
 @dataclass(frozen=True)
 class Ridge(Method):
-    """Maximise l - penalty / 2 * sum((sd * slope)^2).
+    """Ridge regression: maximise l - penalty / 2 * sum((sd * slope)^2), for the log-likelihood l.
 
-    "aic" chooses the penalty to minimise -2 l + 2 tr(I V), where V is the inverse of the penalised
-    information. The choice is `result.tuning["penalty"]`, and can be infinite.
+    Parameters
+    ----------
+    penalty : float or "aic"
+        The penalty's weight. "aic" chooses it to minimise -2 l + 2 tr(I V), where I is the
+        information and V the inverse of the penalised information. The choice is
+        ``result.tuning["penalty"]``, and can be infinite.
     """
 
     penalty: float | str = "aic"

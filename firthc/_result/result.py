@@ -30,15 +30,10 @@ if TYPE_CHECKING:
 
 
 class Result(Stored):
-    """What `firthc.fit` returns.
+    """A fitted model, as `fit` returns it.
 
-    Arrays are read-only and have the intercept first. A coefficient is chosen by name or position.
-    Costly things are computed when first asked for, and kept.
-
-    Where a method takes `kind`, None means the fitting method's default: "profile" for profile
-    limits and likelihood-ratio tests, or "wald". Passing `cov` (and `groups`), as for
-    `cov_params`, asks for Wald inference with that covariance. A fit with sampling weights,
-    clusters or strata has only that, from the sandwich.
+    Arrays are read-only and have the intercept first. Costly things, such as tests and limits, are
+    computed when first asked for, and kept.
     """
 
     _fitted: Fitted
@@ -80,14 +75,17 @@ class Result(Stored):
 
     @property
     def method(self) -> Method:
+        """The method that was fitted, as an object such as ``Firth()``."""
         return self._fitted.method
 
     @property
     def names(self) -> list[str]:
+        """The names of the coefficients."""
         return self._design.labels.names
 
     @property
     def params(self) -> Floats:
+        """The estimates: the intercept, and the log odds ratio for one unit of each column."""
         return self._fitted.params
 
     @property
@@ -113,11 +111,12 @@ class Result(Stored):
 
     @property
     def status(self) -> str:
-        """One of "ok", "iteration_limit", "stalled", "singular" and "imprecise"."""
+        """Why the fit stopped: "ok", "iteration_limit", "stalled", "singular" or "imprecise"."""
         return Status(self._fitted.estimate.status).name.lower()
 
     @property
     def n_iter(self) -> int:
+        """How many iterations the fit took."""
         return self._fitted.estimate.n_iter
 
     @property
@@ -146,8 +145,11 @@ class Result(Stored):
 
     @property
     def penalized_loglik(self) -> float:
-        """The maximum of the method's objective. For Firth and FLIC, l + tau log det I at Firth's
-        estimate; for FLAC, the log-likelihood of the augmented data."""
+        """The maximum of the method's objective.
+
+        For Firth and FLIC that is the log-likelihood plus the penalty, at Firth's estimate. For
+        FLAC it is the log-likelihood of the augmented data.
+        """
         return self._fitted.estimate.objective if self.converged else np.nan
 
     @property
@@ -157,7 +159,10 @@ class Result(Stored):
 
     @cached_property
     def hat(self) -> Floats:
-        """The diagonal of the hat matrix at the estimate. It sums to the number of coefficients."""
+        """Each row's leverage: the diagonal of the hat matrix.
+
+        It sums to the number of coefficients.
+        """
         from firthc._inference import diagnostics
 
         return frozen(diagnostics.hat_diagonal(self._fitted))
@@ -176,6 +181,7 @@ class Result(Stored):
 
     @property
     def n_events(self) -> float:
+        """The number of events, counted as `nobs` is."""
         return self._design.totals()[1]
 
     @property
@@ -191,12 +197,21 @@ class Result(Stored):
     # Covariances and tests
 
     def cov_params(self, kind: str = "fisher", groups: Any = None) -> Floats:
-        """The covariance of the estimates.
+        """The covariance matrix of the estimates.
 
-        "fisher" inverts the information at the estimate, with any prior's precision. "augmented"
-        gives the rows weights w + 2 tau h, as logistf does; without Firth's penalty it is the same
-        as "fisher". "sandwich" is robust, and clustered if `groups` has a label for each row. With
-        sampling weights, or the fit's own clusters, only that is valid, and it replaces "fisher".
+        Parameters
+        ----------
+        kind : {"fisher", "augmented", "sandwich"}
+            "fisher" inverts the information at the estimate, with any prior's precision.
+            "augmented" counts Firth's pseudo-observations as data, as logistf does. "sandwich" is
+            robust to a wrong model. With sampling weights or the fit's own clusters, only that is
+            valid, and it replaces "fisher".
+        {groups}
+
+        Returns
+        -------
+        array
+            A row and a column for each coefficient.
         """
         return Inference(
             self._fitted, "wald", None if kind == "fisher" else kind, groups
@@ -210,7 +225,7 @@ class Result(Stored):
 
     @property
     def pvalues(self) -> Floats:
-        """For each coefficient being zero, by the method's default kind of test."""
+        """The p-value for each coefficient being zero, by the method's default kind of test."""
         if self._fitted.kind(None) == "profile":
             return upper_tails(hypotheses.zero_statistics(self._fitted))
         return frozen(np.exp(self.log_pvalues))
@@ -224,14 +239,40 @@ class Result(Stored):
         cov: str | None = None,
         groups: Any = None,
     ) -> HypothesisTest:
-        """Test jointly that the chosen coefficients have the given values."""
+        """Test jointly that the chosen coefficients have the given values.
+
+        Parameters
+        ----------
+        {params, values, kind, cov, groups}
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its degrees of freedom and the p-value.
+
+        Examples
+        --------
+        >>> result = firthc.fit("HG ~ NV + PI + EH", firthc.datasets.load_endometrial())
+        >>> print(result.test(["PI", "EH"]))
+        likelihood ratio chi-squared 17.87 on 2 df, p = 0.0001
+        """
         asked = Inference(self._fitted, kind, cov, groups)
         return hypotheses.test_coefficients(self._fitted, params, values, asked)
 
     def test_terms(
         self, *, kind: str | None = None, cov: str | None = None, groups: Any = None
     ) -> TermTests:
-        """For each term of the formula, or column of X, test that all its coefficients are zero."""
+        """For each term of the formula, or column of X, test that all its coefficients are zero.
+
+        Parameters
+        ----------
+        {kind, cov, groups}
+
+        Returns
+        -------
+        TermTests
+            A dict with the test of each term, which prints as a table.
+        """
         fitted, asked = self._fitted, Inference(self._fitted, kind, cov, groups)
         test = partial(hypotheses.joint_test, fitted, asked=asked)
         return hypotheses.test_terms(fitted, test, asked.notes()[1:])
@@ -244,9 +285,20 @@ class Result(Stored):
         cov: str | None = None,
         groups: Any = None,
     ) -> HypothesisTest:
-        """Test a smaller model of the same rows: a result, or a formula in this model's variables.
+        """Test a smaller model of the same rows against this one.
 
-        It is a set of constraints on this model, whose penalty is kept.
+        It is treated as a set of constraints on this model, whose penalty is kept.
+
+        Parameters
+        ----------
+        smaller : Result or str
+            Its fit, or its formula in this model's variables.
+        {kind, cov, groups}
+
+        Returns
+        -------
+        HypothesisTest
+            A small p-value says that the smaller model is not enough.
         """
         from firthc._inference import nested
 
@@ -266,11 +318,16 @@ class Result(Stored):
         cov: str | None = None,
         groups: Any = None,
     ) -> Estimates:
-        """Linear combinations of the coefficients, each tested against `value`.
+        """Estimate and test linear combinations of the coefficients.
 
-        `weights` is a dict by name, or a vector with the intercept first, or a list of either.
-        The table's `joint` is the test of them all together. With `scale="odds_ratio"`, the
-        estimates, their limits and `value` are odds ratios, and the default `value` stands for 1.
+        Parameters
+        ----------
+        {weights/contrast, value, scale, alpha, kind/resampled, cov, groups}
+
+        Returns
+        -------
+        Estimates
+            A row for each combination, and the joint test of them all.
         """
         from firthc._inference import contrasts
 
@@ -291,10 +348,16 @@ class Result(Stored):
         cov: str | None = None,
         groups: Any = None,
     ) -> Estimates:
-        """The log odds ratio of each later level of a factor against each earlier one.
+        """Compare each later level of a factor with each earlier one.
 
-        `adjust` is "holm" or "bonferroni", and applies to the p-values alone. `scale` is as in
-        `contrast`.
+        Parameters
+        ----------
+        {factor, adjust, scale, alpha, kind/resampled, cov, groups}
+
+        Returns
+        -------
+        Estimates
+            A row for each pair of levels, and the joint test of them all.
         """
         from firthc._inference import contrasts
 
@@ -317,13 +380,24 @@ class Result(Stored):
         cov: str | None = None,
         groups: Any = None,
     ) -> Estimates:
-        """Adjusted risks: the mean prediction with a variable set to each level, or value in `at`.
+        """Adjusted risks: the mean prediction with a variable set to one value in every row.
 
-        `compare="difference"` or `"ratio"` sets each against the first. The mean is over the fitted
-        rows, or over the rows `over`, which may need an `offset` as in `predict`, and are weighted
-        if they have the columns of weights that the fit named. `by` gives the margins within each
-        level of a variable of the model, or of values for each row. Firth's method overstates
-        small risks, and FLAC does not.
+        Firth's method overstates small risks, so prefer a fit by FLAC.
+
+        Parameters
+        ----------
+        {variable, at, compare, over, by, offset/new, alpha, kind/resampled, cov, groups}
+
+        Returns
+        -------
+        Estimates
+            A row for each risk, difference or ratio.
+
+        Examples
+        --------
+        >>> result = firthc.fit("case ~ dia + age", firthc.datasets.load_sex2(), method="flac")
+        >>> result.margins("dia").estimate.round(2)
+        array([0.53, 0.95])
         """
         from firthc._inference import margins
 
@@ -345,16 +419,37 @@ class Result(Stored):
         n_resamples: int = N_RESAMPLES,
         seed: int = 0,
     ) -> Floats:
-        """Lower and upper limits at level 1 - alpha, one row for each chosen coefficient.
+        """Confidence intervals for the coefficients. Take their exponentials for odds ratios.
 
-        `kind` is "profile", "wald", or "bootstrap" or "jackknife" as in `resample`. FLIC's
-        intercept has no profile, so "profile" gives it the Wald interval.
+        FLIC's intercept has no profile, so "profile" gives it the Wald interval.
+
+        Parameters
+        ----------
+        {alpha, kind/resampled}
+        params : str, int or list of them, optional
+            The coefficients, by name or by position. By default all.
+        {cov, groups, n_resamples, seed}
+
+        Returns
+        -------
+        array
+            The lower and upper limit, in a row for each chosen coefficient.
         """
         asked = Inference(self._fitted, kind, cov, groups, resampling=True)
         return limits.coefficient_limits(self._fitted, alpha, asked, params, n_resamples, seed)
 
     def profile(self, param: str | int, values: Any = None) -> Profile:
-        """The profile likelihood at `values`; by default at 61 points across the 99% interval."""
+        """The profile likelihood of one coefficient: the best fit with it held at each value.
+
+        Parameters
+        ----------
+        {param, values/profile}
+
+        Returns
+        -------
+        Profile
+            The curve, which `firthc.plot.profile` draws.
+        """
         return limits.profile_curve(self._fitted, param, values)
 
     def resample(
@@ -366,9 +461,18 @@ class Result(Stored):
         progress: bool | None = None,
         groups: Any = None,
     ) -> Resamples:
-        """Refit to "bootstrap" resamples of the observations, or leave each out ("jackknife").
+        """Refit the model to resamples of the observations, or of whole clusters.
 
-        Clusters, from `groups` or from the fit, are drawn or left out whole.
+        Parameters
+        ----------
+        kind : {"bootstrap", "jackknife"}
+            Whether to draw them with replacement, or to leave each out in turn.
+        {n_resamples, seed, progress, groups}
+
+        Returns
+        -------
+        Resamples
+            The refitted coefficients, with their standard errors and intervals.
         """
         check_choice("kind", kind, RESAMPLING_KINDS)
         asked = Inference(self._fitted, kind, None, groups, resampling=True)
@@ -377,20 +481,38 @@ class Result(Stored):
     # Predictions
 
     def predict(self, new: Any = None, kind: str = "probability", offset: Any = None) -> Floats:
-        """The "probability" of the event, or the linear predictor ("link").
+        """Predict the event's probability in each row.
 
-        `new` is of the same sort as the training data, which are the default. If the model has an
-        offset, new rows need one: `offset`, or the column that the fit named.
+        Parameters
+        ----------
+        {new}
+        kind : {"probability", "link"}
+            "link" gives the log odds.
+        {offset/new}
+
+        Returns
+        -------
+        array
+            A prediction for each row.
         """
         return prediction.predict(self._fitted, new, kind, offset)
 
     def predict_interval(
         self, new: Any = None, alpha: float = 0.05, kind: str | None = None, *, offset: Any = None
     ) -> Floats:
-        """Lower and upper "profile" or "wald" limits for each row's probability.
+        """Confidence intervals for each row's probability.
 
         A profile limit is that of the intercept with the columns centred on the row. FLIC's
-        intercept has none, so FLIC has Wald limits only.
+        intercept has no profile, so FLIC has Wald limits only.
+
+        Parameters
+        ----------
+        {new, alpha, kind, offset/new}
+
+        Returns
+        -------
+        array
+            The lower and upper limit, in a row for each row.
         """
         return prediction.prediction_limits(self._fitted, new, alpha, kind, offset)
 
@@ -398,33 +520,63 @@ class Result(Stored):
 
     @property
     def aic(self) -> float:
-        """From `loglik`, which has no penalty. A ridge counts its effective degrees of freedom."""
+        """Akaike's criterion, from `loglik`. A ridge counts its effective degrees of freedom."""
         from firthc._inference import goodness
 
         return goodness.aic(self._fitted)
 
     @property
     def bic(self) -> float:
-        """As `aic`, with log(nobs) for each degree of freedom in place of 2."""
+        """Schwarz's criterion: as `aic`, with log(nobs) in place of 2 a degree of freedom."""
         from firthc._inference import goodness
 
         return goodness.bic(self._fitted)
 
     def pseudo_r2(self, kind: str = "nagelkerke") -> float:
-        """Also "mcfadden", "cox_snell" or "tjur". The null model is the intercept alone, by ML."""
+        """A measure of fit, against the intercept alone by maximum likelihood.
+
+        Parameters
+        ----------
+        kind : {"nagelkerke", "mcfadden", "cox_snell", "tjur"}
+            Whose definition to use.
+
+        Returns
+        -------
+        float
+            0 if the columns explain nothing, and at most 1.
+        """
         from firthc._inference import goodness
 
         return goodness.pseudo_r2(self._fitted, kind)
 
     def residuals(self, kind: str = "deviance") -> Floats:
-        """Also "pearson" or "response", for each row used. Weights count as in R's glm."""
+        """How far each row's outcome is from its prediction. Weights count as in R's glm.
+
+        Parameters
+        ----------
+        kind : {"deviance", "pearson", "response"}
+            The signed root of the row's deviance, the difference in standard deviations, or the
+            plain difference.
+
+        Returns
+        -------
+        array
+            A residual for each row that was used.
+        """
         from firthc._inference import diagnostics
 
         return diagnostics.residuals(self._fitted, kind)
 
     def influence(self) -> Table:
-        """For each row used: its position `row` in the data, `hat`, `cooks_distance`, and for each
-        coefficient `dfbeta_<name>`, the one-step estimate of how much the row raises it."""
+        """How much each row affects the fit.
+
+        Returns
+        -------
+        Table
+            For each row used: its position ``row`` in the data, its leverage ``hat``, its
+            ``cooks_distance``, and for each coefficient ``dfbeta_<name>``, the one-step estimate of
+            how much the row raises it.
+        """
         from firthc._inference import diagnostics
 
         return diagnostics.influence(self._fitted)
@@ -432,8 +584,20 @@ class Result(Stored):
     def validate(
         self, n_resamples: int = 200, seed: int = 0, *, progress: bool | None = None
     ) -> Table:
-        """The c-index, calibration slope and intercept, and Brier score, corrected for optimism by
-        Harrell's bootstrap."""
+        """Measure the predictions, and correct that for optimism by Harrell's bootstrap.
+
+        The optimism is how much better a model looks on the data that it was fitted to.
+
+        Parameters
+        ----------
+        {n_resamples, seed, progress}
+
+        Returns
+        -------
+        Table
+            The ``apparent`` value, the ``optimism`` and the ``corrected`` value of each
+            ``measure``: the c-index, the calibration slope and intercept, and the Brier score.
+        """
         from firthc._inference import validation
 
         return validation.validate(self._fitted, n_resamples, seed, progress)
@@ -449,7 +613,19 @@ class Result(Stored):
         groups: Any = None,
         backend: str | None = None,
     ) -> Any:
-        """One row for each coefficient, in a "pandas" (the default) or "polars" data frame."""
+        """The coefficients with their tests and intervals, as a data frame.
+
+        Parameters
+        ----------
+        {alpha, kind/resampled, cov, groups, backend}
+
+        Returns
+        -------
+        data frame
+            For each ``term``: its ``estimate``, ``se``, ``lower`` and ``upper`` limits,
+            ``statistic``, ``pvalue`` and ``log_pvalue``; and its ``odds_ratio``, with
+            ``odds_ratio_lower`` and ``odds_ratio_upper``.
+        """
         asked = Inference(self._fitted, kind, cov, groups, resampling=True)
         return coefficient_table(self._fitted, alpha, asked).to_frame(backend)
 
@@ -461,6 +637,16 @@ class Result(Stored):
         cov: str | None = None,
         groups: Any = None,
     ) -> Summary:
-        """A table of odds ratios with intervals and p-values, to print or show in a notebook."""
+        """A table of odds ratios with intervals and p-values.
+
+        Parameters
+        ----------
+        {alpha, kind/resampled, cov, groups}
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as HTML in a notebook.
+        """
         asked = Inference(self._fitted, kind, cov, groups, resampling=True)
         return summarise(self._fitted, alpha, asked)

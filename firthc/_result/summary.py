@@ -38,7 +38,17 @@ class Summary(Stored, Displayed):
         return Layout(self._above, self._header, self._cells, self._below)
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """The numbers behind the table, in a "pandas" or "polars" data frame."""
+        """The numbers behind the table, as a data frame.
+
+        Parameters
+        ----------
+        {backend}
+
+        Returns
+        -------
+        data frame
+            A row for each coefficient, with the columns of `Result.to_frame`.
+        """
         texts = zip(["term", *self._header[1:]], zip(*self._cells, strict=True), strict=True)
         return (Table(dict(texts)) if self._table is None else self._table).to_frame(backend)
 

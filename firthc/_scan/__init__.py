@@ -47,61 +47,21 @@ def scan(
 
     Parameters
     ----------
-    exposures : genotypes, array, memory map, sparse matrix, data frame, or Dask or Zarr array
-        People by exposures. Anything else with `shape` and ``[:, start:stop]`` works too. It is
-        read in blocks of columns.
-    outcomes : array, sparse matrix or data frame
-        One outcome, or people by outcomes; each coded as for `fit`.
-    covariates : array or data frame, optional
-        Without an intercept, which is always added.
-    id : str or list of str, optional
-        A column of the frames, by which their rows are matched, as text, to each other and to the
-        genotypes' samples; or ``["FID", "IID"]``, where it takes the family to tell people apart.
-        Without it, rows are matched by position.
-    method : "firth" or "flac"
-        What estimates the log odds ratio.
-    test : "lrt" or "saddlepoint"
-        The method's likelihood-ratio test, or the score test with a saddlepoint approximation to
-        its tails. Only the latter keeps both its level and its power where few cases are expected
-        to be carriers.
-    offset : array, data frame, name or LocoPredictions, optional
-        A value on the logit scale for each person, or for each person and outcome; or regenie's
-        predictions, from `read_loco`. A name is that of a column of the covariates or the outcomes.
-    condition : list, optional
-        The names or positions of exposures that join the covariates. They may be any of a genotype
-        file's variants, selected or not. Their missing values are replaced by their means.
-    coding : "additive", "dominant" or "recessive"
-        The count g of the effect allele is used as it is, as min(g, 1), or as max(g - 1, 0).
-    min_carriers : int
-        A model with fewer carriers, after any recoding, gets the status "too_rare".
-    min_mac, min_frequency : float
-        So does one whose minor allele has a lower count or frequency, in the rows used.
-    min_info : float
-        A model whose quality of imputation is lower gets the status "low_info".
-    screen : float, optional
-        Take a score test first, and fit only the pairs whose p-value is below this.
-    approx : bool
-        Hold the covariates' fit as an offset, and fit one coefficient on the adjusted exposure.
-    conf_int : bool
-        Whether to find profile limits, at level 1 - `alpha`.
-    event : optional
-        The outcomes' value that is modelled, as for `fit`.
-    missing_value : float, optional
-        A value that means missing, as NaN always does, and bed-reader's -127 among allele counts.
-        In an outcome it counts only beside two others, and in a covariate only if it stands apart
-        from the rest. It never applies to a genotype file, which has its own code.
-    block_size : int, optional
-        Exposures in a block. By default a few hundred, or a chunked array's chunk.
-    n_threads : int, optional
-        By default all the processors, or one for each of an executor's tasks.
-    executor : distributed.Client or concurrent.futures.Executor, optional
-        Runs the blocks. The table does not depend on it, or on `n_threads` or `block_size`.
-    progress : bool, optional
-        Whether to show a bar. By default a long scan does, in a terminal or notebook.
+    {exposures, outcomes, covariates, id, method/scan, test, offset/scan, condition, coding,
+    min_carriers, min_mac, min_frequency, min_info, screen, approx, conf_int, alpha, event,
+    missing_value, block_size, n_threads/scan, executor, progress}
 
     Returns
     -------
     ScanTable
+        A row for each pair of an exposure and an outcome.
+
+    Examples
+    --------
+    >>> data = firthc.datasets.load_sex2("pandas")
+    >>> table = firthc.scan(data[["oc", "vic", "dia"]], data["case"], data[["age"]])
+    >>> table.beta.round(2), table.pvalue.round(3)
+    (array([-0.12,  0.51,  2.81]), array([0.662, 0.05 , 0.007]))
     """
     plan = Plan(**locals())
     every, results = slice(0, plan.source.count), plan.no_results(plan.source.count)
@@ -138,9 +98,30 @@ def scan_blocks(
     executor: Any = None,
     progress: bool | None = None,
 ) -> Iterator[tuple[int, ScanTable]]:
-    """As `scan`, but yield ``(stop, table)`` for each block of exposures in turn.
+    """As `scan`, but yield the results for each block of exposures in turn.
 
-    The exposures before position `stop` are then done, so ``start=stop`` resumes the scan.
+    Parameters
+    ----------
+    {exposures, outcomes, covariates}
+    start : int
+        The position of the first exposure to scan.
+    {id, method/scan, test, offset/scan, condition, coding, min_carriers, min_mac, min_frequency,
+    min_info, screen, approx, conf_int, alpha, event, missing_value, block_size, n_threads/scan,
+    executor, progress}
+
+    Yields
+    ------
+    stop : int
+        The exposures before this position are done, so ``start=stop`` resumes the scan.
+    table : ScanTable
+        The block's results.
+
+    Examples
+    --------
+    >>> data = firthc.datasets.load_sex2("pandas")
+    >>> blocks = firthc.scan_blocks(data[["oc", "vic", "dia"]], data["case"], block_size=2)
+    >>> [(stop, table.exposure.tolist()) for stop, table in blocks]
+    [(2, ['oc', 'vic']), (3, ['dia'])]
     """
     plan = Plan(**{name: given for name, given in locals().items() if name != "start"})
     if not 0 <= start <= plan.source.count:
@@ -157,9 +138,29 @@ def scan_to(
     covariates: Any = None,
     **options: Any,
 ) -> StoredScan:
-    """As `scan`, with its options, but write the table to a folder as it goes, in Parquet parts.
+    """As `scan`, but write the table to a folder as it goes, in Parquet parts.
 
     After a kill, the same call does what is left. The threads, executor and block size may differ,
     but a folder that holds another scan, or that another scan is writing, is refused.
+
+    Parameters
+    ----------
+    folder : path
+        Where to write. It is made if need be.
+    {exposures, outcomes, covariates}
+    **options
+        Any option of `scan`.
+
+    Returns
+    -------
+    StoredScan
+        The folder's results, which are read on demand.
+
+    Examples
+    --------
+    >>> data = firthc.datasets.load_sex2("pandas")
+    >>> stored = firthc.scan_to("results", data[["oc", "vic", "dia"]], data["case"])
+    >>> stored.read(max_pvalue=0.05).exposure.tolist()
+    ['vic', 'dia']
     """
     return store(folder, Plan(exposures, outcomes, covariates, **options))

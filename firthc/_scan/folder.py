@@ -36,13 +36,17 @@ _PART = re.compile(r"part-(\d+)-(\d+)(?:-([0-9a-f]{8}))?\.parquet")
 
 @public
 class StoredScan(Stored):
-    """The results in a folder that `scan_to` writes. `StoredScan(folder)` opens one again.
+    """The results in a folder that `scan_to` writes.
+
+    Parameters
+    ----------
+    folder : path
+        The folder to open.
 
     Attributes
     ----------
-    folder : Path
-    outcomes : list
-        Their names or positions.
+    folder : pathlib.Path
+        Where the results are.
     """
 
     _version = 1
@@ -69,10 +73,12 @@ class StoredScan(Stored):
 
     @property
     def outcomes(self) -> list[Any]:
+        """The outcomes' names, or their positions if they have none."""
         return self._manifest["outcomes"]
 
     @property
     def complete(self) -> bool:
+        """Whether every exposure has been scanned."""
         return not self._survey()[1]
 
     def __repr__(self) -> str:
@@ -130,8 +136,22 @@ class StoredScan(Stored):
     def read(
         self, outcome: Any = None, max_pvalue: float | None = None, *, partial: bool = False
     ) -> ScanTable:
-        """The table, in the order that `scan` gives: all of it, or one outcome's rows, or those
-        with a p-value of at most `max_pvalue`. With `partial`, the scan need not be finished."""
+        """Read the table, or part of it.
+
+        Parameters
+        ----------
+        outcome : str or int, optional
+            Only this outcome's rows.
+        max_pvalue : float, optional
+            Only the rows with a p-value of at most this.
+        partial : bool
+            Whether to read a scan that is not finished.
+
+        Returns
+        -------
+        ScanTable
+            The rows, in the order that `scan` gives.
+        """
         return self._gather(outcome, max_pvalue, partial)
 
     def _gather(self, *choice: Any) -> ScanTable:
@@ -148,13 +168,28 @@ class StoredScan(Stored):
         return table
 
     def to_frame(self, backend: str | None = None) -> Any:
-        """The whole table, in a "pandas" or "polars" data frame."""
+        """Read the whole table into a data frame.
+
+        Parameters
+        ----------
+        {backend}
+
+        Returns
+        -------
+        data frame
+            With the columns of `ScanTable`.
+        """
         return self.read().to_frame(backend)
 
     def write_ssf(
         self, path: str | os.PathLike[str], outcome: Any = None, *, autosomes: int | None = None
     ) -> None:
-        """As `ScanTable.write_ssf`, a part at a time."""
+        """As `ScanTable.write_ssf`, but a part at a time, so that memory does not grow.
+
+        Parameters
+        ----------
+        {path/ssf, outcome, autosomes}
+        """
         chosen, known = choose_outcome(outcome, self.outcomes), self._manifest["columns"]
 
         def tables(columns: list[str] | None) -> Iterator[ScanTable]:

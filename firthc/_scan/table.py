@@ -23,39 +23,40 @@ NEGLIGIBLE_STATISTIC = 1e-7
 
 @public
 class ScanTable(Table):
-    """One row for each pair, exposures varying fastest. Each column is a NumPy array.
+    """A scan's results: one row for each pair, with exposures varying fastest.
 
     Attributes
     ----------
-    exposure, outcome
+    exposure, outcome : array
         Names, or positions if the input has no names.
-    n, n_events
+    n, n_events : array
         The rows that the model used, and the events among them.
-    beta, se
+    beta, se : array
         The exposure's log odds ratio, and its standard error from the information.
-    se_lrt
-        |beta| / sqrt(statistic): the standard error that agrees with the test, for meta-analysis.
-    statistic, pvalue, neg_log10_p
+    se_lrt : array
+        abs(beta) / sqrt(statistic): the standard error that agrees with the test, for
+        meta-analysis.
+    statistic, pvalue, neg_log10_p : array
         The test. The last stays finite where the p-value is below 1e-308.
-    lower, upper
+    lower, upper : array
         Profile limits for beta, or NaN if they were not asked for, or for a score test.
-    status
+    status : array
         "ok", or why the model has NaN: "no_rows", "one_class" (no events, or only events),
         "too_rare", "low_info", "constant_exposure", "aliased" (with the covariates),
         "unreadable_outcome" or "not_converged".
-    n_carriers, n_carrier_events
+    n_carriers, n_carrier_events : array
         The rows whose exposure is not its commonest value, and the events among them. A dosage,
         which is any exposure that lies between 0 and 2, is rounded first.
-    test
+    test : array
         "firth" or "flac" for their likelihood-ratio tests, "saddlepoint" or "score".
-    chromosome, position, effect_allele, other_allele, frequency
+    chromosome, position, effect_allele, other_allele, frequency : array
         From genotype files only. The frequency is the effect allele's, in the rows used.
-    mac, info
+    mac, info : array
         The minor allele's count in the rows used, and the quality of imputation: the dosage's
         variance over 2f(1 - f), for the frequency f. Both are from before any recoding, and are
         NaN for an exposure that is not a dosage.
     left_out : dict
-        With `id`, how many people of each table are not in all the others.
+        When people are matched by ID, how many of each table are not in all the others.
     """
 
     left_out: dict[str, int] | None = None
@@ -70,8 +71,17 @@ class ScanTable(Table):
     def genomic_inflation(self, outcome: Any = None) -> float:
         """Lambda: the median statistic, over that of chi-squared with one degree of freedom.
 
-        It is near 1 unless most tests are too large or too small. In a screened scan the median
-        row was not fitted, so this is the score test's, and says nothing of the fits' tests.
+        In a screened scan the median row was not fitted, so this is the score test's, and says
+        nothing of the fits' tests.
+
+        Parameters
+        ----------
+        {outcome}
+
+        Returns
+        -------
+        float
+            It is near 1 unless most statistics are too large or too small.
         """
         statistics = self._of_outcome(outcome)["statistic"]
         statistics = statistics[~np.isnan(statistics)]
@@ -87,13 +97,7 @@ class ScanTable(Table):
 
         Parameters
         ----------
-        path : path
-            The file is zipped if this ends in .gz.
-        outcome : optional
-            Its name or position, if there are several.
-        autosomes : int, optional
-            The species' number of them, after which X, Y and MT are numbered. By default it is 22,
-            unless the chromosomes cannot be human. Numbers up to it are never changed.
+        {path/ssf, outcome, autosomes}
         """
         table = self._of_outcome(outcome)
         write_ssf(path, lambda _: [table], autosomes)

@@ -14,7 +14,19 @@ from firthc.compat._fitting import full_rank_design
 
 @dataclass
 class SeparationResult:
-    """The arrays have the intercept last. `directions` is +1, -1, or 0 where `is_finite`."""
+    """Whether the data are separated, as `detect_separation` finds it.
+
+    Attributes
+    ----------
+    separation : bool
+        Whether they are.
+    is_finite : array
+        Whether each coefficient has a finite estimate. The intercept comes last.
+    directions : array
+        +1 or -1 for a coefficient that goes to plus or minus infinity, and else 0.
+    feature_names : tuple of str or None
+        The coefficients' names, if the columns had any.
+    """
 
     separation: bool
     is_finite: np.ndarray
@@ -26,6 +38,13 @@ class SeparationResult:
         return f"SeparationResult(separation={self.separation}, n_infinite={infinite})"
 
     def summary(self) -> str:
+        """Describe the finding.
+
+        Returns
+        -------
+        str
+            A short report.
+        """
         names = self.feature_names or [f"x{j}" for j in range(len(self.directions))]
         width, limits = max(map(len, names)), np.array(["finite", "+Inf", "-Inf"])[self.directions]
         rows = [
@@ -37,11 +56,28 @@ class SeparationResult:
 def detect_separation(
     X: Any, y: Any, *, fit_intercept: bool = True, tol: float = 1e-4
 ) -> SeparationResult:
-    """Stands in for `firthmodels.detect_separation`.
+    """Stands in for ``firthmodels.detect_separation``.
 
     Whether the data are separated is decided as by `firthc.detect_separation`, in any units. The
-    directions are firthmodels': the entries beyond `tol` in the solution of Konis's linear
-    programme, which under complete separation tends to name every column.
+    directions are firthmodels', from the solution of Konis's linear programme, which under complete
+    separation tends to name every column.
+
+    Parameters
+    ----------
+    {X/estimator, y/estimator, fit_intercept}
+    tol : float
+        A coefficient is called infinite if its entry in that solution is larger than this.
+
+    Returns
+    -------
+    SeparationResult
+        The finding, and each coefficient's direction.
+
+    Examples
+    --------
+    >>> from firthc.compat.firthmodels import detect_separation
+    >>> detect_separation([[1], [2], [3], [4]], [0, 0, 1, 1]).separation
+    True
     """
     columns = tuple(map(str, X.columns)) if hasattr(X, "columns") else None
     X, y = BinaryClassifier()._read_training(X, y)

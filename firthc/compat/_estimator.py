@@ -23,22 +23,28 @@ Features = int | str | Sequence[int | str] | None
 
 
 class FirthLogisticRegression(BinaryClassifier):
-    """Stands in for `firthmodels.FirthLogisticRegression`.
+    """Stands in for ``firthmodels.FirthLogisticRegression``.
 
-    `penalty_weight` is Firth's tau, and 0 gives maximum likelihood. If that is infinite, there is a
-    warning, `converged_` is false, and the infinite coefficients are merely large, as in
-    firthmodels. The options that steer firthmodels' solver are checked and otherwise ignored, so no
-    setting of them costs accuracy.
+    If maximum likelihood is asked for and is infinite, there is a warning, `converged_` is false,
+    and the infinite coefficients are merely large, as in firthmodels.
+
+    Parameters
+    ----------
+    backend, solver, max_iter, max_step, max_halfstep, gtol, xtol
+        These steer firthmodels' solver. They are checked and otherwise ignored, so no setting of
+        them costs accuracy.
+    {fit_intercept, penalty_weight}
 
     Attributes
     ----------
     coef_, intercept_, classes_, n_iter_, converged_
-    loglik_
+        The estimates, the labels, and how the fit went.
+    loglik_ : float
         The penalised log-likelihood.
-    bse_, pvalues_
+    bse_, pvalues_ : array
         From the augmented information, and Wald's. Here and below the intercept comes last.
-    lrt_pvalues_, lrt_bse_
-        NaN until `lrt` fills them in. The latter is |coefficient| / sqrt(statistic).
+    lrt_pvalues_, lrt_bse_ : array
+        NaN until `lrt` fills them in. The latter is abs(coefficient) / sqrt(statistic).
     """
 
     def __init__(
@@ -75,7 +81,17 @@ class FirthLogisticRegression(BinaryClassifier):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None
     ) -> FirthLogisticRegression:
-        """Raises `numpy.linalg.LinAlgError` if the design is rank deficient."""
+        """Fit the model. A design of deficient rank raises `numpy.linalg.LinAlgError`.
+
+        Parameters
+        ----------
+        {X/estimator, y/estimator, sample_weight, offset/estimator}
+
+        Returns
+        -------
+        FirthLogisticRegression
+            This estimator.
+        """
         self._check_options()
         X, y = self._read_training(X, y)
         weights = read_weights(sample_weight, len(y))
@@ -132,7 +148,19 @@ class FirthLogisticRegression(BinaryClassifier):
         return list(self.feature_names_in_).index(feature)
 
     def lrt(self, features: Features = None, warm_start: bool = True) -> FirthLogisticRegression:
-        """Fill in `lrt_pvalues_` and `lrt_bse_` for the features, by default all."""
+        """Fill in `lrt_pvalues_` and `lrt_bse_`, by likelihood-ratio tests.
+
+        Parameters
+        ----------
+        {features}
+        warm_start : bool
+            Accepted and ignored.
+
+        Returns
+        -------
+        FirthLogisticRegression
+            This estimator.
+        """
         check_is_fitted(self)
         indices = self._indices(features)
         positions = intercept_last(self._result)[indices]
@@ -154,8 +182,23 @@ class FirthLogisticRegression(BinaryClassifier):
         max_iter: int = 25,
         tol: float = 1e-4,
     ) -> Floats:
-        """A row for every coefficient: "wald" limits, or profile ones ("pl"), which are NaN for the
-        features that no call has asked for."""
+        """Confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        {alpha}
+        method : {"wald", "pl"}
+            Wald's limits, or those of the profile likelihood.
+        {features}
+        max_iter, tol
+            Accepted and ignored.
+
+        Returns
+        -------
+        array
+            A row for every coefficient. Profile limits are NaN for the features that no call has
+            asked for.
+        """
         check_is_fitted(self)
         check_alpha(alpha)
         check_choice("method", method, ("wald", "pl"))
@@ -170,21 +213,75 @@ class FirthLogisticRegression(BinaryClassifier):
         return limits.copy()
 
     def decision_function(self, X: Any, offset: Any = None) -> Floats:
+        """Predict the log odds of the second class.
+
+        Parameters
+        ----------
+        {X/estimator, offset/estimator}
+
+        Returns
+        -------
+        array
+            A value for each row.
+        """
         link = self._read_new(X) @ self.coef_ + self.intercept_
         return link if offset is None else link + _read_offset(offset, len(link))
 
     def predict_proba(self, X: Any, offset: Any = None) -> Floats:
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        {X/estimator, offset/estimator}
+
+        Returns
+        -------
+        array
+            A column for each class.
+        """
         return expit(np.outer(self.decision_function(X, offset), [-1, 1]))
 
     def predict_log_proba(self, X: Any, offset: Any = None) -> Floats:
+        """Predict the logarithm of each class's probability.
+
+        Parameters
+        ----------
+        {X/estimator, offset/estimator}
+
+        Returns
+        -------
+        array
+            A column for each class.
+        """
         return log_expit(np.outer(self.decision_function(X, offset), [-1, 1]))
 
     def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+        """Predict the likelier class.
+
+        Parameters
+        ----------
+        {X/estimator, offset/estimator}
+
+        Returns
+        -------
+        array
+            A label for each row.
+        """
         is_event = self.decision_function(X, offset) > 0
         return self.classes_[is_event.astype(int)]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """The accuracy."""
+        """The accuracy of the predicted classes.
+
+        Parameters
+        ----------
+        {X/estimator, y/estimator, sample_weight, offset/estimator}
+
+        Returns
+        -------
+        float
+            The share of rows that are right.
+        """
         from sklearn.metrics import accuracy_score
 
         return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))

@@ -21,8 +21,18 @@ from firthc.compat._estimator import FirthLogisticRegression
 
 
 class FirthLogit:
-    """Stands in for `firthmodels.adapters.statsmodels.FirthLogit`. As in statsmodels, `exog` has
-    its own constant column."""
+    """Stands in for ``firthmodels.adapters.statsmodels.FirthLogit``.
+
+    Parameters
+    ----------
+    endog : array or series
+        The outcome, 0 or 1.
+    exog : array or data frame
+        The columns, with their own constant, as in statsmodels.
+    {offset/estimator, penalty_weight}
+    missing : {"none", "drop", "raise"}
+        What to do with rows that have missing values.
+    """
 
     endog_names = "y"
     _labels: Labels | None = None  # of a formula
@@ -56,7 +66,24 @@ class FirthLogit:
     def from_formula(
         cls, formula: str, data: Any, *, subset: Any = None, **options: Any
     ) -> FirthLogit:
-        """As in firthmodels, rows with missing values are dropped. `subset` goes to `data.loc`."""
+        """Make a model from a formula. As in firthmodels, rows with missing values are dropped.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y ~ a + C(b)"``.
+        data : pandas.DataFrame
+            Its variables.
+        subset : array, optional
+            The rows to use, as for ``data.loc``.
+        **options
+            As for the class.
+
+        Returns
+        -------
+        FirthLogit
+            The model, not yet fitted.
+        """
         rows = data if subset is None else data.loc[subset]
         event, outcome = None, Formula(formula, Frame(rows), ()).outcome()
         if outcome.is_factor and outcome.levels():
@@ -94,6 +121,7 @@ class FirthLogit:
 
     @property
     def nobs(self) -> int:
+        """The number of rows."""
         return len(self.exog)
 
     def __repr__(self) -> str:
@@ -109,8 +137,20 @@ class FirthLogit:
         gtol: float = 1e-4,
         xtol: float = 1e-4,
     ) -> FirthLogitResults:
-        """With `pl`, tests are by likelihood ratio and intervals by profile; otherwise by Wald.
-        The other arguments only steer firthmodels' solver."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        start_params, method, maxiter, gtol, xtol
+            These only steer firthmodels' solver.
+        pl : bool
+            Whether tests are by likelihood ratio and intervals by profile, or both are Wald's.
+
+        Returns
+        -------
+        FirthLogitResults
+            The estimates, tests and intervals.
+        """
         check_choice("method", method, ("newton",))
         estimator = FirthLogisticRegression(
             max_iter=maxiter,
@@ -129,7 +169,21 @@ def _with_constant(matrix: Any, labels: Labels) -> Floats:
 
 
 class FirthLogitResults:
-    """What `FirthLogit.fit` returns."""
+    """A fitted model, as `FirthLogit.fit` returns it.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : array
+        The estimates, their augmented standard errors, the ratios of the two, and the tests.
+    llf : float
+        The penalised log-likelihood.
+    nobs, df_model, df_resid : int
+        The numbers of rows, of slopes, and of rows less coefficients.
+    converged, mle_retvals
+        How the fit went.
+    model, estimator
+        The `FirthLogit`, and the `FirthLogisticRegression` behind it.
+    """
 
     def __init__(
         self, model: FirthLogit, estimator: FirthLogisticRegression, pl: bool = True
@@ -159,6 +213,23 @@ class FirthLogitResults:
     def predict(
         self, exog: Any = None, offset: Any = None, *, linear: bool = False, **_: Any
     ) -> Floats:
+        """Predict the event's probability in each row.
+
+        Parameters
+        ----------
+        exog : array or data frame, optional
+            New rows. By default the fitted ones.
+        {offset/estimator}
+        linear : bool
+            Whether to give the log odds in its place.
+        **_
+            Accepted and ignored.
+
+        Returns
+        -------
+        array
+            A prediction for each row.
+        """
         if exog is None:
             exog, offset = self.model.exog, self.model.offset
         link = self.model._new_rows(exog) @ self.params + (
@@ -174,9 +245,31 @@ class FirthLogitResults:
         maxiter: int = 25,
         tol: float = 1e-4,
     ) -> Floats:
+        """Confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        {alpha}
+        method : {"pl", "wald"}, optional
+            Profile limits or Wald's. By default as the fit asked.
+        maxiter, tol
+            Accepted and ignored.
+
+        Returns
+        -------
+        array
+            The lower and upper limit, in a row for each coefficient.
+        """
         return self.estimator.conf_int(alpha, method or ("pl" if self._pl else "wald"))
 
     def cov_params(self) -> Floats:
+        """The covariance of the estimates, from the augmented information.
+
+        Returns
+        -------
+        array
+            A row and a column for each coefficient.
+        """
         return self.estimator._result.cov_params("augmented")
 
     def _columns(self, alpha: float) -> dict[str, Floats]:
@@ -185,9 +278,31 @@ class FirthLogitResults:
         return dict(zip(labels, values, strict=True))
 
     def summary_frame(self, alpha: float = 0.05) -> Any:
+        """The coefficients with their tests and intervals.
+
+        Parameters
+        ----------
+        {alpha}
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient.
+        """
         return require("pandas", "formula").DataFrame(self._columns(alpha), self.model.exog_names)
 
     def summary(self, alpha: float = 0.05) -> FirthLogitSummary:
+        """A table of the coefficients, to print.
+
+        Parameters
+        ----------
+        {alpha}
+
+        Returns
+        -------
+        FirthLogitSummary
+            firthmodels' figures, in another layout.
+        """
         columns = self._columns(alpha)
         rows = zip(self.model.exog_names, *columns.values(), strict=True)
         above = [
@@ -209,12 +324,33 @@ class FirthLogitSummary(Summary):
     """What `FirthLogitResults.summary` returns."""
 
     def as_text(self) -> str:
+        """The table as plain text.
+
+        Returns
+        -------
+        str
+            What it prints as.
+        """
         return str(self)
 
     def as_html(self) -> str:
+        """The table in HTML.
+
+        Returns
+        -------
+        str
+            The text, with names escaped.
+        """
         return self._repr_html_()
 
     def as_latex(self) -> str:
+        """The table in LaTeX.
+
+        Returns
+        -------
+        str
+            The text, with names escaped.
+        """
         return self.to_latex()
 
 

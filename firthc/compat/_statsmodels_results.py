@@ -105,7 +105,15 @@ class LogitResults(discrete_model.LogitResults):
         return self._fitted.result
 
     def set_null_options(self, llnull: float | None = None, *_: Any, **__: Any) -> None:
-        """Set `llnull`, by default to that of the intercept alone by maximum likelihood."""
+        """Set the log-likelihood of the null model, from which the pseudo R-squared is found.
+
+        Parameters
+        ----------
+        llnull : float, optional
+            By default that of the intercept alone, by maximum likelihood.
+        *_, **__
+            Accepted and ignored.
+        """
         offset = getattr(self.model, "offset", None)
         try:
             if llnull is None:  # statsmodels would fit it by this model's class, with a penalty
@@ -162,19 +170,18 @@ class PenalizedLogitResults(LogitResults):
 
     @cached_property
     def pvalues(self) -> Floats:
-        """By the method's own test."""
+        """The p-value for each coefficient being zero, by the method's own test."""
         if not self._is_profiled:
             df = getattr(self, "df_resid_inference", self.df_resid) if self.use_t else None
             return np.exp(log_pvalues(self.tvalues**2, df))
         return self._fitted.result.pvalues[self._fitted.places]
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
-        """The method's own limits.
+        """The method's own confidence intervals.
 
         Parameters
         ----------
-        alpha : float
-            The level is 1 - alpha.
+        {alpha}
 
         Returns
         -------
@@ -211,7 +218,20 @@ class PenalizedLogitResults(LogitResults):
         return self._fitted.result.bic
 
     def info_criteria(self, crit: str, dk_params: float = 0) -> float:
-        """As in statsmodels, for "aic" and "bic"."""
+        """An information criterion.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic"}
+            Which one. statsmodels' others are refused.
+        dk_params : float
+            Further parameters to count.
+
+        Returns
+        -------
+        float
+            Its value.
+        """
         if crit.lower() not in ("aic", "bic"):
             _refuse(f"The criterion {crit!r}", "aic or bic")
         each = 2 if crit.lower() == "aic" else np.log(self.nobs)
@@ -231,12 +251,34 @@ class PenalizedLogitResults(LogitResults):
         _refuse("get_influence()", "firthc_result.influence()")
 
     def get_margeff(self, *arguments: Any, **options: Any) -> Any:
-        """As in statsmodels, with Wald intervals."""
+        """Marginal effects, with Wald intervals.
+
+        Parameters
+        ----------
+        *arguments, **options
+            As in statsmodels.
+
+        Returns
+        -------
+        DiscreteMargins
+            As in statsmodels.
+        """
         self._refuse_corrected("get_margeff()")
         return super().get_margeff(*arguments, **options)
 
     def get_prediction(self, *arguments: Any, **options: Any) -> Any:
-        """As in statsmodels, with Wald intervals."""
+        """Predictions, with Wald intervals.
+
+        Parameters
+        ----------
+        *arguments, **options
+            As in statsmodels.
+
+        Returns
+        -------
+        PredictionResults
+            As in statsmodels.
+        """
         self._refuse_corrected("get_prediction()")
         return super().get_prediction(*arguments, **options)
 
@@ -258,14 +300,36 @@ class PenalizedLogitResults(LogitResults):
         ]
 
     def summary(self, *arguments: Any, **options: Any) -> Any:
-        """statsmodels' table, with the method's own p-values and intervals."""
+        """Make statsmodels' table, with the method's own p-values and intervals.
+
+        Parameters
+        ----------
+        *arguments, **options
+            As in statsmodels.
+
+        Returns
+        -------
+        Summary
+            As in statsmodels.
+        """
         # That of BinaryResults would say that separated data leave the estimates undefined.
         table = discrete_model.DiscreteResults.summary(self, *arguments, **options)
         table.add_extra_txt(self._notes())
         return table
 
     def summary2(self, *arguments: Any, **options: Any) -> Any:
-        """As `summary`, in statsmodels' other layout."""
+        """As `summary`, in statsmodels' other layout.
+
+        Parameters
+        ----------
+        *arguments, **options
+            As in statsmodels.
+
+        Returns
+        -------
+        Summary
+            As in statsmodels.
+        """
         table = super().summary2(*arguments, **options)
         table.add_text(" ".join(self._notes()))
         return table
@@ -279,6 +343,17 @@ class LogitResultsWrapper(discrete_model.BinaryResultsWrapper):
     """What `Logit.fit` returns. As in statsmodels, it gives the results the data's names."""
 
     def conf_int(self, *arguments: Any, **options: Any) -> Any:
-        """As `PenalizedLogitResults.conf_int`."""
+        """The method's own confidence intervals, with the coefficients' names.
+
+        Parameters
+        ----------
+        *arguments, **options
+            As for `PenalizedLogitResults.conf_int`.
+
+        Returns
+        -------
+        array or data frame
+            The lower and upper limit of each coefficient.
+        """
         # The inherited wrapper would call Wald's, whatever the results' own is.
         return self.model.data.wrap_output(self._results.conf_int(*arguments, **options), "columns")

@@ -39,14 +39,34 @@ def install(workers: bool = True) -> Installed:
 
     This reaches packages imported before the call as well as after it, and leaves Cox models
     alone. If firthmodels is not installed, it becomes importable, with the names of this module.
-    With `workers`, the switch also reaches Python processes started from now on, through
-    PYTHONPATH. Undo it with `uninstall`, or use it as ``with install(): ...``.
+
+    Parameters
+    ----------
+    {workers}
+
+    Returns
+    -------
+    Installed
+        In a ``with`` block, it undoes the switch at the end. Otherwise call `uninstall`.
+
+    Examples
+    --------
+    >>> with firthc.compat.firthmodels.install():
+    ...     from firthmodels import FirthLogisticRegression
+    >>> FirthLogisticRegression.__module__
+    'firthc.compat.firthmodels'
     """
     return _SWITCH.install(workers)
 
 
 def uninstall() -> None:
-    """Undo `install`, in this process and for those started from now on."""
+    """Undo `install`, in this process and for those started from now on.
+
+    Examples
+    --------
+    >>> switch = firthc.compat.firthmodels.install()
+    >>> firthc.compat.firthmodels.uninstall()
+    """
     _SWITCH.uninstall()
 
 

@@ -9,6 +9,7 @@ import narwhals
 import numpy as np
 
 from firthc._base.errors import FirthcWarning, listing, require, warn
+from firthc._base.public import publish
 from firthc._base.typing import Floats
 from firthc._data.coding import Coding
 from firthc._data.tables import Frame
@@ -23,10 +24,15 @@ _polars: Any = require("polars", "marginaleffects")
 
 
 class Model(_classes.ModelAbstract):
-    """Pass `Model(result, data)` to `avg_slopes`, `predictions` and the others.
+    """A fit as a model to pass to marginaleffects' ``avg_slopes``, ``predictions`` and the others.
 
-    `data` is the frame that was fitted. An offset must be one of its columns, named in the fit.
-    marginaleffects knows nothing of the fit's weights: give them again as `wts=`.
+    marginaleffects knows nothing of the fit's weights: give them again as ``wts=``.
+
+    Parameters
+    ----------
+    {result}
+    data : data frame
+        The frame that was fitted. An offset must be one of its columns, named in the fit.
     """
 
     def __init__(self, result: Result, data: Any) -> None:
@@ -65,20 +71,56 @@ class Model(_classes.ModelAbstract):
         self.vault.variables_type |= dict.fromkeys(self._factors, "character")
 
     def get_vcov(self, vcov: Any = True) -> Floats | None:
-        """`vcov` is true, false, or a kind of `Result.cov_params`."""
+        """The covariance of the estimates.
+
+        Parameters
+        ----------
+        vcov : bool or str
+            True for the default, false for none, or a kind of `firthc.Result.cov_params`.
+
+        Returns
+        -------
+        array or None
+            A row and a column for each coefficient.
+        """
         if vcov is False:
             return None
         kept = self.model._design.kept
         return self.model.cov_params("fisher" if vcov is True else vcov)[np.ix_(kept, kept)]
 
     def get_exog(self, newdata: Any) -> Floats:
-        """The model's columns, and last the offset."""
+        """Code rows as the model does.
+
+        Parameters
+        ----------
+        newdata : polars.DataFrame
+            The rows.
+
+        Returns
+        -------
+        array
+            The model's columns, and last the offset.
+        """
         design = self.model._design
         targets = Targets.read(design, newdata).without_inestimable(design)
         offset = np.where(np.isnan(targets.link(self.model._fitted)), np.nan, targets.offset)
         return np.column_stack([targets.matrix() @ design.recipes.T, offset])
 
     def get_predict(self, params: Floats, newdata: Any) -> Any:
+        """Predict probabilities with other coefficients.
+
+        Parameters
+        ----------
+        params : array
+            The coefficients.
+        newdata : array or polars.DataFrame
+            The rows, or what `get_exog` makes of them.
+
+        Returns
+        -------
+        polars.DataFrame
+            An estimate for each row.
+        """
         rows = newdata if isinstance(newdata, np.ndarray) else self.get_exog(newdata)
         risks = logistic(rows @ np.append(params, 1))
         return _polars.DataFrame(
@@ -111,3 +153,6 @@ def _variable_type(column: Any) -> str:
     if ((column == 0) | (column == 1)).all():
         return "binary"
     return "integer" if column.dtype.is_integer() else "numeric"
+
+
+publish(globals())

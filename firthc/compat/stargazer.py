@@ -11,7 +11,15 @@ __all__ = ["register"]
 
 
 def register() -> None:
-    """From now on `Stargazer([result, ...])` works, with each method's own tests and intervals."""
+    """Make ``Stargazer([result, ...])`` work, with each method's own tests and intervals.
+
+    Examples
+    --------
+    >>> from stargazer.stargazer import Stargazer
+    >>> firthc.compat.stargazer.register()
+    >>> result = firthc.fit("case ~ age + dia", firthc.datasets.load_sex2())
+    >>> latex = Stargazer([result]).render_latex()
+    """
     require("stargazer.stargazer", "stargazer")
     require("stargazer.translators", "stargazer").register_class(Result, _translate)
 

@@ -84,6 +84,7 @@ class Logit(discrete_model.Logit):
     >>> from firthc.compat.statsmodels import logit
     >>> result = logit("case ~ age + dia", firthc.datasets.load_sex2("pandas")).fit()
     >>> print(result.conf_int().loc["dia"].round(2).tolist())
+    [0.63, 7.69]
     """
 
     _corrected: Fit | None = None  # in a result's own copy, for King and Zeng's predictions
@@ -143,7 +144,25 @@ class Logit(discrete_model.Logit):
     def predict(
         self, params: Any, exog: Any = None, which: str = "mean", offset: Any = None, **more: Any
     ) -> Any:
-        """As in statsmodels, but King and Zeng's results have their corrected probabilities."""
+        """As in statsmodels, but King and Zeng's results have their corrected probabilities.
+
+        Parameters
+        ----------
+        params : array
+            The coefficients.
+        exog : array, optional
+            New rows. By default the fitted ones.
+        which : {"mean", "linear", "var"}
+            The probability, the log odds, or the outcome's variance.
+        {offset/estimator}
+        **more
+            As in statsmodels.
+
+        Returns
+        -------
+        array
+            A prediction for each row.
+        """
         if self._corrected is None or which == "linear" or more.get("linear"):
             return super().predict(params, exog, which=which, offset=offset, **more)
         if which != "mean" or not np.array_equal(params, self._corrected.params):
@@ -151,11 +170,37 @@ class Logit(discrete_model.Logit):
         return self._corrected.predict(exog, offset)
 
     def fit_regularized(self, *arguments: Any, penalty: Any = "firth", **options: Any) -> Any:
-        """statsmodels' lasso, which has no other penalty, and so needs ``penalty="ml"``."""
+        """Fit statsmodels' lasso, which cannot be joined with another penalty.
+
+        Parameters
+        ----------
+        *arguments, **options
+            As in statsmodels.
+        penalty : str
+            It must be given as "ml", to show that no penalty of firthc's is expected.
+
+        Returns
+        -------
+        results
+            statsmodels' own.
+        """
         return self._plain("fit_regularized", penalty).fit_regularized(*arguments, **options)
 
     def fit_constrained(self, *arguments: Any, penalty: Any = "firth", **options: Any) -> Any:
-        """statsmodels' own, which has no penalty, and so needs ``penalty="ml"``."""
+        """Fit under linear constraints, by statsmodels' own maximum likelihood.
+
+        Parameters
+        ----------
+        *arguments, **options
+            As in statsmodels.
+        penalty : str
+            It must be given as "ml", to show that no penalty of firthc's is expected.
+
+        Returns
+        -------
+        results
+            statsmodels' own.
+        """
         return self._plain("fit_constrained", penalty).fit_constrained(*arguments, **options)
 
     def _plain(self, name: str, penalty: Any) -> Any:

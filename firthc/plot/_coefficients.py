@@ -24,7 +24,28 @@ def forest(
     alpha: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Odds ratios with their default intervals, for each slope or for the named `params`."""
+    """Plot odds ratios with their default intervals.
+
+    Parameters
+    ----------
+    results : firthc.Result, firthc.Comparison, or dict of results
+        One fit, or several to be told apart by colour.
+    params : list of str, optional
+        The coefficients to show. By default all but the intercept.
+    alpha : float, optional
+        Intervals are at the level 1 - alpha. By default 0.05, or a comparison's own.
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> result = firthc.fit("case ~ age + vic + dia", firthc.datasets.load_sex2())
+    >>> firthc.plot.forest(result).figure.savefig("forest.png")
+    """
     if isinstance(results, Comparison):
         alpha, results = alpha or results.alpha, results.results
     elif isinstance(results, Result):
@@ -63,7 +84,22 @@ def forest(
 def profile(
     result: Result, param: str | int, *, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
-    """One coefficient's profile curve and limits, beside the parabola behind Wald's."""
+    """Plot one coefficient's profile likelihood and limits, beside the parabola behind Wald's.
+
+    Parameters
+    ----------
+    {result, param, alpha, ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> result = firthc.fit("HG ~ NV + PI + EH", firthc.datasets.load_endometrial())
+    >>> firthc.plot.profile(result, "NV").figure.savefig("profile.png")
+    """
     limits, wald = (result.conf_int(alpha, kind, [param])[0] for kind in ("profile", "wald"))
     low, high = min(limits[0], wald[0]), max(limits[1], wald[1])
     curve = result.profile(

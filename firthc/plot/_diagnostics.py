@@ -17,8 +17,27 @@ if TYPE_CHECKING:
 
 
 def influence(result: Result, *, n_labels: int = 5, ax: Axes | None = None) -> Axes:
-    """Each row's standardised Pearson residual against its leverage. A circle's area is the row's
-    Cook's distance, and the largest are labelled with their positions in the data."""
+    """Plot each row's standardised Pearson residual against its leverage.
+
+    A circle's area is the row's Cook's distance.
+
+    Parameters
+    ----------
+    {result}
+    n_labels : int
+        How many of the largest circles to label with their rows' positions in the data.
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> result = firthc.fit("HG ~ NV + PI + EH", firthc.datasets.load_endometrial())
+    >>> firthc.plot.influence(result).figure.savefig("influence.png")
+    """
     table, ax = result.influence(), ax or new_axes(7, 4.5)
     cook, events = table.cooks_distance, result._design.units.y > 0.5
     heights = result.residuals("pearson") / np.sqrt(np.where(np.isnan(cook), np.nan, 1 - table.hat))
@@ -49,10 +68,29 @@ def influence(result: Result, *, n_labels: int = 5, ax: Axes | None = None) -> A
 def calibration(
     result: Result, validation: Table | None = None, *, n_groups: int = 10, ax: Axes | None = None
 ) -> Axes:
-    """Observed against predicted risks, in groups of about equal size, with 95% Jeffreys intervals.
+    """Plot observed against predicted risks, in groups of about equal size.
 
-    With the table from `validate`, it adds the logistic calibration curves before and after the
-    correction for optimism.
+    Each group has a 95% Jeffreys interval.
+
+    Parameters
+    ----------
+    {result}
+    validation : firthc.Table, optional
+        From `firthc.Result.validate`. It adds the logistic calibration curves before and after the
+        correction for optimism.
+    n_groups : int
+        How many groups to divide the rows into.
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> result = firthc.fit("HG ~ NV + PI + EH", firthc.datasets.load_endometrial())
+    >>> firthc.plot.calibration(result, n_groups=5).figure.savefig("calibration.png")
     """
     design, p = result._design, fitted_probabilities(result._fitted)
     if not result.converged:

@@ -49,7 +49,29 @@ def manhattan(
     threshold: float | None = 5e-8,
     ax: Axes | None = None,
 ) -> Axes:
-    """One outcome's p-values along the genome, with a line at `threshold`."""
+    """Plot one outcome's p-values along the genome. The scan must be of a genotype file.
+
+    Parameters
+    ----------
+    {table/scan, outcome}
+    threshold : float or None
+        The p-value at which to draw a line.
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import bed_reader
+    >>> rng = np.random.default_rng(0)
+    >>> places = {"chromosome": [1] * 50, "bp_position": range(1, 51)}
+    >>> bed_reader.to_bed("cohort.bed", rng.integers(0, 3, (200, 50), np.int8), places)
+    >>> table = firthc.scan(firthc.read_genotypes("cohort.bed"), rng.random(200) < 0.2)
+    >>> firthc.plot.manhattan(table).figure.savefig("manhattan.png")
+    """
     table = _rows(table, outcome, ["chromosome", "position"])
     labels, which = _chromosomes(table["chromosome"])
     positions, heights = table["position"], table["neg_log10_p"]
@@ -98,8 +120,25 @@ def _chromosomes(names: np.ndarray) -> tuple[list[str], np.ndarray]:
 
 
 def qq(table: ScanTable | StoredScan, outcome: Any = None, *, ax: Axes | None = None) -> Axes:
-    """One outcome's p-values against those expected by chance, with a pointwise 95% band for
-    independent tests, and the genomic inflation factor."""
+    """Plot one outcome's p-values against those expected by chance.
+
+    It has a pointwise 95% band for independent tests, and the genomic inflation factor.
+
+    Parameters
+    ----------
+    {table/scan, outcome, ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> table = firthc.scan(rng.normal(size=(200, 50)), rng.random(200) < 0.2)
+    >>> firthc.plot.qq(table).figure.savefig("qq.png")
+    """
     table = _rows(table, outcome, ["statistic"])
     heights = table["neg_log10_p"]
     heights = np.sort(heights[~np.isnan(heights)])[::-1]

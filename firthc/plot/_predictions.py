@@ -17,9 +17,27 @@ if TYPE_CHECKING:
 
 
 def prediction_errors(table: Table, *, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
-    """Bias and RMSE against the true linear predictor, from `firthc.study.prediction_errors`.
+    """Plot the bias and root mean squared error of predictions against the true log odds.
 
-    It draws on a pair of axes. The ticks along the top mark the linear predictor's deciles.
+    The ticks along the top mark the deciles of the log odds.
+
+    Parameters
+    ----------
+    table : firthc.Table
+        From `firthc.study.prediction_errors`.
+    axes : pair of matplotlib.axes.Axes, optional
+        The axes to draw on. By default those of a new figure.
+
+    Returns
+    -------
+    pair of matplotlib.axes.Axes
+        Those of the bias and of the error.
+
+    Examples
+    --------
+    >>> scenario = firthc.study.paper_scenario(500, 0.1)
+    >>> table = firthc.study.prediction_errors(scenario, ["firth", "flac"], 20, n_workers=1)
+    >>> firthc.plot.prediction_errors(table)[0].figure.savefig("errors.png")
     """
     axes = new_axes(10.5, 4.2, 2) if axes is None else axes
     methods = list(dict.fromkeys(table["method"].tolist()))
@@ -38,8 +56,26 @@ def prediction_errors(table: Table, *, axes: Sequence[Axes] | None = None) -> Se
 
 
 def predictions(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Box plots of the predicted probabilities by method and outcome, under each method's
-    leave-one-out c-index. Weights count as frequencies."""
+    """Draw box plots of the predicted probabilities, by method and outcome.
+
+    Each method has its cross-validated c-index above it. Weights count as frequencies.
+
+    Parameters
+    ----------
+    comparison : firthc.Comparison
+        From `firthc.compare`.
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> comparison = firthc.compare("case ~ .", firthc.datasets.load_sex2(), ["firth", "flac"])
+    >>> firthc.plot.predictions(comparison).figure.savefig("predictions.png")
+    """
     count, performance = len(comparison.results), comparison.performance
     ax = ax or new_axes(2.8 + 0.85 * count, 4.5)
     for outcome, (label, colour) in enumerate([("Non-events", "#9ecae1"), ("Events", "#fdae6b")]):

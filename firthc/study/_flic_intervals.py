@@ -33,9 +33,25 @@ def flic_intervals(
     n_workers: int | None = None,
     progress: bool | None = None,
 ) -> Table:
-    """Coverage, length and power of three kinds of `interval` for FLIC's intercept.
+    """Compare Wald, jackknife and bootstrap intervals for FLIC's intercept.
 
-    The table and the arguments are as for `run`. Each data set takes n + `n_resamples` fits.
+    Each data set takes a fit for each of its rows, and one for each resample.
+
+    Parameters
+    ----------
+    {scenarios, n_datasets, n_resamples, alpha, keep_separated, seed, n_workers, progress}
+
+    Returns
+    -------
+    firthc.Table
+        As from `run`, with the coverage, length and power of each kind of ``interval``.
+
+    Examples
+    --------
+    >>> scenario = firthc.study.paper_scenario(300, 0.1)
+    >>> table = firthc.study.flic_intervals(scenario, 5, n_resamples=50, n_workers=1)
+    >>> table.where(measure="coverage").interval.tolist()
+    ['wald', 'jackknife', 'bootstrap']
     """
     check_alpha(alpha)
     listed, measure = (

@@ -39,13 +39,28 @@ def run(
     n_workers: int | None = None,
     progress: bool | None = None,
 ) -> Table:
-    """Fit each method (by default all ten) to data sets drawn from each scenario.
+    """Fit each method to data sets drawn from each scenario, and measure how well it does.
 
-    Returns a tidy table with a row for each scenario, method and measure: its `value`, its Monte
-    Carlo standard error `mcse`, and the `n_datasets` behind it. docs/study.md defines the measures.
+    Parameters
+    ----------
+    {scenarios, methods, n_datasets}
+    intervals : bool
+        Whether to measure the confidence intervals too, which takes longer.
+    {alpha, keep_separated, seed, n_workers, progress}
 
-    Separated data sets are left out for all methods, unless `keep_separated`. The results depend
-    on `seed` but not on `n_workers`, the number of processes.
+    Returns
+    -------
+    firthc.Table
+        A row for each scenario, method and measure: its ``value``, its Monte Carlo standard error
+        ``mcse``, and the ``n_datasets`` behind it. The manual's page on simulation studies defines
+        the measures.
+
+    Examples
+    --------
+    >>> scenario = firthc.study.paper_scenario(500, 0.05)
+    >>> table = firthc.study.run(scenario, ["firth"], n_datasets=50, n_workers=1)
+    >>> table.where(measure="event_rate_bias").value.round(1)
+    array([0.2])
     """
     check_alpha(alpha)
     listed, chosen = as_list(scenarios), resolve_methods(methods)

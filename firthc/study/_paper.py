@@ -27,7 +27,24 @@ def _correlation_root() -> Floats:
 
 
 def paper_covariates(n: int, rng: np.random.Generator) -> Floats:
-    """n rows of the paper's ten covariates: four continuous, four binary and two ordinal."""
+    """Draw the ten covariates of Puhr et al. (2017): four continuous, four binary and two ordinal.
+
+    Parameters
+    ----------
+    n : int
+        How many rows to draw.
+    {rng}
+
+    Returns
+    -------
+    array
+        A column for each covariate.
+
+    Examples
+    --------
+    >>> firthc.study.paper_covariates(100, np.random.default_rng(0)).shape
+    (100, 10)
+    """
     z = _correlation_root() @ rng.standard_normal((10, n))
     x = np.empty((10, n))
     x[[0, 7]] = np.trunc(10 * z[[0, 7]] + 55)
@@ -54,8 +71,30 @@ def _full_effects() -> Floats:
 
 
 def paper_scenario(n: int, event_rate: float, effect: float = 1, signs: str = "mixed") -> Scenario:
-    """The paper's design, with its slopes times `effect`. "mixed" signs negate the last five, and
-    "positive" ones do not."""
+    """A scenario with the ten covariates of Puhr et al. (2017).
+
+    Parameters
+    ----------
+    n : int
+        The rows in each data set.
+    event_rate : float
+        The expected share of events.
+    effect : float
+        What the paper's slopes are multiplied by. It uses 0, 0.5 and 1.
+    signs : {"mixed", "positive"}
+        "mixed" negates the last five slopes.
+
+    Returns
+    -------
+    Scenario
+        To be passed to `run`.
+
+    Examples
+    --------
+    >>> X, y = firthc.study.paper_scenario(500, 0.05).draw(np.random.default_rng(0))
+    >>> X.shape
+    (500, 10)
+    """
     check_choice("signs", signs, ("mixed", "positive"))
     slopes = effect * _full_effects()
     slopes[5:] *= -1 if signs == "mixed" and effect else 1
@@ -65,7 +104,18 @@ def paper_scenario(n: int, event_rate: float, effect: float = 1, signs: str = "m
 
 
 def paper_scenarios() -> list[Scenario]:
-    """All 45: nine pairs of size and rate that expect over 20 events, by five sets of effects."""
+    """All the scenarios of Puhr et al. (2017).
+
+    Returns
+    -------
+    list of Scenario
+        Nine pairs of size and event rate that expect over 20 events, by five sets of effects.
+
+    Examples
+    --------
+    >>> len(firthc.study.paper_scenarios())
+    45
+    """
     effects = [(0, "mixed"), (0.5, "mixed"), (1, "mixed"), (0.5, "positive"), (1, "positive")]
     return [
         paper_scenario(n, rate, effect, signs)

@@ -27,11 +27,32 @@ def prediction_errors(
     n_workers: int | None = None,
     progress: bool | None = None,
 ) -> Table:
-    """The measures "bias" and "rmse" in quantile groups of the true `linear_predictor`.
+    """Measure the bias and root mean squared error of predictions, along the true log odds.
 
     Each error is divided by sqrt(p (1 - p) / n), the standard error of a proportion at the true
-    probability p. The table and the arguments are as for `run`; `firthc.plot.prediction_errors`
-    draws it.
+    probability p.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What the data sets are drawn from.
+    {methods, n_datasets}
+    n_groups : int
+        How many groups of equal size to divide the true log odds into.
+    {keep_separated, seed, n_workers, progress}
+
+    Returns
+    -------
+    firthc.Table
+        As from `run`, with the measures "bias" and "rmse" at each ``linear_predictor``.
+        `firthc.plot.prediction_errors` draws it.
+
+    Examples
+    --------
+    >>> scenario = firthc.study.paper_scenario(500, 0.1)
+    >>> table = firthc.study.prediction_errors(scenario, ["flac"], 20, n_groups=4, n_workers=1)
+    >>> len(table.where(measure="bias"))
+    4
     """
     chosen, rng = resolve_methods(methods), np.random.default_rng(0)
     draws = range(-(-POPULATION // scenario.n))

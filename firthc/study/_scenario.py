@@ -44,6 +44,17 @@ class Scenario:
         Labels the results. With the seed, it also decides the random numbers.
     labels : dict, optional
         Further columns for the results.
+
+    Attributes
+    ----------
+    names : list of str
+        The columns' names, after any factors are coded.
+    slopes : array
+        The true log odds ratio of each column.
+    event_rate, intercept : float
+        The one that was given, and the other as worked out from it.
+    n, name, labels
+        As given, or their defaults.
     """
 
     def __init__(
@@ -84,7 +95,19 @@ class Scenario:
         return f"<Scenario {self.name!r}: {self.n:,} rows, {self.event_rate:.2%} events>"
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """One data set: X, without an intercept column, and y."""
+        """Draw one data set.
+
+        Parameters
+        ----------
+        {rng}
+
+        Returns
+        -------
+        X : array
+            The covariates, without an intercept column.
+        y : array
+            The outcomes, 0 or 1.
+        """
         if self._generate:
             X = read_matrix(self._generate(self.n, rng)).reshape(self.n, -1)
         else:
@@ -92,7 +115,18 @@ class Scenario:
         return X, 1.0 * (rng.random(self.n) < expit(self.link(X)))
 
     def link(self, X: Floats) -> Floats:
-        """The true linear predictor."""
+        """The true log odds.
+
+        Parameters
+        ----------
+        X : array
+            Covariates, as `draw` gives them.
+
+        Returns
+        -------
+        array
+            A value for each row.
+        """
         return self.intercept + np.einsum("ij,j", X, self.slopes)
 
 

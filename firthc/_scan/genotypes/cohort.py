@@ -101,6 +101,7 @@ class Genotypes(Stored):
         Returns
         -------
         Genotypes
+            The chosen variants, for all the people.
         """
         return self._take(choose(self._each_variant, self.shape[1], variants, region))
 
@@ -123,6 +124,7 @@ class Genotypes(Stored):
         Returns
         -------
         Genotypes
+            A column for each set.
         """
         if self._masks is not None:
             raise ValueError("These genotypes are masks already.")
@@ -233,6 +235,15 @@ def read_genotypes(
     Returns
     -------
     Genotypes
+        People by variants, to be passed to `scan`. They are read on demand.
+
+    Examples
+    --------
+    >>> import bed_reader
+    >>> bed_reader.to_bed("cohort.bed", np.int8([[0, 1], [2, 0], [1, 0]]))
+    >>> with firthc.read_genotypes("cohort.bed") as genotypes:
+    ...     print(genotypes.shape, genotypes[:, :1].ravel())
+    (3, 2) [0. 2. 1.]
     """
     listed = [files] if isinstance(files, (str, os.PathLike)) else list(files)
     if not listed:

@@ -60,6 +60,15 @@ def read_loco(path: str | os.PathLike[str]) -> LocoPredictions:
     Returns
     -------
     LocoPredictions
+        To be passed to `scan`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("step1_1.loco").write_text("FID_IID a_a b_b\\n1 0.12 -0.31\\n")
+    >>> _ = Path("step1_pred.list").write_text("ill step1_1.loco\\n")
+    >>> list(firthc.read_loco("step1_pred.list").files)
+    ['ill']
     """
     path, files = Path(path).expanduser().absolute(), dict[str, Path]()
     for number, line in lines(path):
