@@ -126,6 +126,12 @@ class Logit(discrete_model.Logit):
         """
         if unknown := sorted(steering.keys() - _STEERING):
             raise TypeError(f"fit() has no argument {listing(unknown)}.")
+        for name in ("cdf", "loglike", "score"):
+            if getattr(type(self), name) is not getattr(discrete_model.Logit, name):
+                raise NotImplementedError(
+                    f"{type(self).__name__} has its own {name}(), which firthc's fit would ignore. "
+                    "Derive it from statsmodels' Logit."
+                )
         chosen, cov_kwds, model = resolve_method(penalty), dict(cov_kwds or {}), self
         is_ml = isinstance(chosen, ML)
         groups = None if is_ml else _groups(cov_type, cov_kwds)

@@ -114,6 +114,15 @@ def test_what_would_leave_out_the_penalty_is_refused(patients, call):
         call(logit(FORMULA, patients))
 
 
+def test_a_subclass_with_its_own_likelihood_is_refused(patients):
+    class Doubled(Logit):
+        def loglike(self, params):
+            return 2 * super().loglike(params)
+
+    with pytest.raises(NotImplementedError, match="loglike"):
+        Doubled(patients.y, patients[["age"]]).fit(penalty="ml")
+
+
 def test_statsmodels_other_fits_on_request(patients):
     got, want = logit(FORMULA, patients), smf.logit(FORMULA, patients)
     found = got.fit_constrained("age = 0", penalty="ml")
