@@ -16,7 +16,7 @@ html_title = f"firthc {release}"
 html_show_copyright = html_copy_source = False
 myst_heading_anchors = 3
 
-autodoc_member_order = "bysource"
+autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"

@@ -275,12 +275,12 @@ def client():
         yield client
 
 
-def test_dask(client, tmp_path, expected):
+def test_a_dask_cluster(client, tmp_path, expected):
     for exposures in (G, da.from_array(G, chunks=(400, 7)), stored(tmp_path)):
         assert_identical(scan(exposures, executor=client, block_size=7), expected)
 
 
-def test_dask_sends_the_covariates_once(client, monkeypatch):
+def test_a_dask_cluster_is_sent_the_covariates_once(client, monkeypatch):
     def times_sent(block_size):
         sent.clear()
         scan(executor=client, block_size=block_size)
