@@ -43,11 +43,17 @@ def outlier(n=6000):
     return X, y
 
 
+def ending_in_a_long_step():
+    """The last step's length depends on how the processor rounds the single-precision ones."""
+    samples = (workloads.gaussian(20_000, 2, 0.3, seed) for seed in range(20))
+    return next(data for data in samples if "long_last_step" in fitted(*data)[1])
+
+
 FITS = {
     "single_precision": lambda: simulate(n=600),
     "increments": lambda: simulate(n=600),
     "single_leverages": lambda: simulate(n=600),
-    "long_last_step": lambda: workloads.gaussian(20_000, 2, 0.3, 0),
+    "long_last_step": ending_in_a_long_step,
     "concave_curvature": lambda: levels(1500, 90, 0.2),
     "chord_steps": lambda: simulate(n=600),
     "frozen_q": lambda: simulate(n=900, p=30),

@@ -147,7 +147,7 @@ def loco(tmp_path):
     """As regenie writes them, in another order, but moved since."""
     for name, predictions in zip(("ill", "old"), PREDICTIONS, strict=True):
         table = pd.DataFrame(predictions, range(1, 24), [f"0_{x}" for x in IDS]).iloc[:, ::-1]
-        text = table.to_csv(sep=" ", index_label="FID_IID").replace("\n", " \n")
+        text = table.to_csv(sep=" ", index_label="FID_IID", lineterminator=" \n")
         (tmp_path / f"{name}.loco.gz").write_bytes(gzip.compress(text.encode()))
     (tmp_path / "step1.list").write_text("old /gone/my study/old.loco.gz\r\nill ill.loco.gz\n")
     return firthc.read_loco(tmp_path / "step1.list")

@@ -174,6 +174,7 @@ class Watched(ProcessPoolExecutor):
         return super().submit(*arguments)
 
 
+@pytest.mark.workers
 def test_a_warm_pool_runs_each_task_once_and_shares_out_the_outcomes(expected):
     outcomes = G[:, -24:] > 0
     with Watched(2, multiprocessing.get_context("spawn")) as pool:
@@ -233,6 +234,7 @@ def new_processes():
 
 
 @pytest.mark.parametrize("executor", [ThreadPoolExecutor, new_processes])
+@pytest.mark.workers
 def test_executors(executor, tmp_path, expected):
     with executor() as pool:
         assert_identical(scan(executor=pool, block_size=7), expected)
@@ -256,6 +258,7 @@ class Deadly:
 
 
 @pytest.mark.skipif(sys.version_info < (3, 11, 5), reason="such a pool hangs as it shuts down")
+@pytest.mark.workers
 def test_a_process_pool_that_loses_a_worker(tmp_path, expected):
     with new_processes() as pool, pytest.warns(firthc.FirthcWarning, match="lost a worker"):
         table = scan(Deadly(tmp_path / "died"), executor=pool, block_size=7)
@@ -275,11 +278,13 @@ def client():
         yield client
 
 
+@pytest.mark.workers
 def test_a_dask_cluster(client, tmp_path, expected):
     for exposures in (G, da.from_array(G, chunks=(400, 7)), stored(tmp_path)):
         assert_identical(scan(exposures, executor=client, block_size=7), expected)
 
 
+@pytest.mark.workers
 def test_a_dask_cluster_is_sent_the_covariates_once(client, monkeypatch):
     def times_sent(block_size):
         sent.clear()
@@ -291,6 +296,7 @@ def test_a_dask_cluster_is_sent_the_covariates_once(client, monkeypatch):
     assert 0 < times_sent(2) == times_sent(60)
 
 
+@pytest.mark.workers
 def test_a_dask_cluster_that_loses_a_worker(client, tmp_path, expected):
     lazy = da.from_array(Deadly(tmp_path / "died"), chunks=(-1, 7), name=False, meta=G[:0, :0])
     assert_identical(scan(lazy, executor=client, block_size=7), expected)

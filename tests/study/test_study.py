@@ -64,6 +64,7 @@ def test_measures_and_their_errors_against_an_exact_enumeration():
         assert row.mcse[0] == pytest.approx(error, rel=0.25), measure
 
 
+@pytest.mark.workers
 def test_the_seed_matters_and_the_workers_do_not(birthwt):
     covariates = birthwt[["age", "race", "smoke"]]
     scenario = study.Scenario(covariates, {"smoke": 0.7}, event_rate=0.2, n=100)
