@@ -45,8 +45,9 @@ cdef double increment_error(const Reference* reference, const Model* model, cons
     share = sqrt(share)
     if is_evaluated and model.tau:  # a root magnifies the error of a small statistic
         share /= min(1.0, sqrt(squares / inflation) + LEAST_DISTANCE)
-    return FLT_EPSILON / 2 * (sqrt(squares * inflation)
-                              + share * inflation * min(sqrt(k), MOST_COLUMN_ERRORS))
+    return FLT_EPSILON / 2 * max(
+        sqrt(squares * inflation) + share * inflation * min(sqrt(k), MOST_COLUMN_ERRORS),
+        LEAST_ROUNDINGS)
 
 
 cdef void increment_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:

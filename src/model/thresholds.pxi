@@ -25,6 +25,8 @@ cdef double SINGLE_FLOOR = 1e-8
 # Checked: in `increment_error`, the least distance in standard errors, and the
 # most that the errors in the columns of I add up to, as a multiple of one's.
 cdef double LEAST_DISTANCE = 1e-3, MOST_COLUMN_ERRORS = 1.5
+# Checked: its floor, in roundings. The rows' changes can cancel in I, but their errors do not.
+cdef double LEAST_ROUNDINGS = 0.5
 
 # Tuned: the first guess has linear predictors with at most this standard deviation.
 cdef double MAX_START_SD = 1

@@ -146,7 +146,7 @@ def test_the_error_of_an_increment(probe, instruction_set, shape):
     """
     objective, root, away = near_a_maximum(probe, *shape)
     ratios = []
-    for distance in np.geomspace(0.01, 3, 12):
+    for distance in np.geomspace(0.003, 3, 24):
         value, gradient, expected = objective.at(point := away(distance), "incremental")
         penalty = objective.penalty_gradient
         exact_value, exact_gradient, _ = objective.at(point)
