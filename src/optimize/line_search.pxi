@@ -56,7 +56,7 @@ cdef Status line_search(Solver* solver, double* share) noexcept nogil:
     """Move along the proposed step, by a `share` of it that is safe and gains enough."""
     cdef const Point* point = &solver.point
     cdef const Origin* origin = &solver.origin
-    cdef double gain, slope, rounding = point.rounding + point.increment_error
+    cdef double gain, slope, doubt, rounding = point.rounding + point.increment_error
     cdef bint only_steers = next_only_steers(&solver.precision, point, &solver.step,
                                              &solver.curvature, solver.model.tau)
     cdef Status status
@@ -69,8 +69,11 @@ cdef Status line_search(Solver* solver, double* share) noexcept nogil:
             return status
         slope = share[0] * solver.step.decrement ** 2
         gain = point.value - origin.value if status == OK else -INFINITY
-        if gain >= ARMIJO * slope - ROUNDING_MARGIN * max(
-                rounding, point.rounding if point.single else point.increment_error):
+        doubt = ROUNDING_MARGIN * max(
+            rounding, point.rounding if point.single else point.increment_error)
+        # Rounding may hide a small gain. But a step that promises much must show a real one, or it
+        # could leap to and fro across the maximum for ever.
+        if gain >= ARMIJO * slope + min(VISIBLE_GAIN * slope - doubt, doubt):
             arrive(solver)
             return OK
         only_steers &= origin.single and slope > SECANT_ROUNDINGS * rounding

@@ -44,7 +44,7 @@ cdef bint next_only_steers(const Precision* precision, const Point* point, const
     """Whether the proposed step is expected to end too far off for precision to matter yet."""
     cdef double length = step.decrement, max_q = point.convexity.max_q if tau else 1
     if (point.single and length > step.last_decrement / 2
-            and length * length < ROUNDING_MARGIN * point.rounding):
+            and VISIBLE_GAIN * length * length < ROUNDING_MARGIN * point.rounding):
         return False  # rounding may be what holds it up
     return (length * min(1.0, curvature.residual + length * sqrt(max_q) / 4)
             > precision.steering * sqrt(1 + abs(point.value) / TYPICAL_VALUE))

@@ -64,6 +64,8 @@ cdef double SINGLE_INFLATION = 1e3, LOST_INFLATION = 1e4, SINGLE_Q = 1e7
 cdef double ABSOLUTE_ROUNDING = 1e-7, RELATIVE_ROUNDING = 1e-13, HOPELESS = 1000
 # Rounding: a gain or loss is trusted if it is so many times the estimate of its error.
 cdef double ROUNDING_MARGIN = 8
+# Policy: the share of the slope that a step can be counted on to gain. Newton's gains a half.
+cdef double VISIBLE_GAIN = 0.25
 # Checked: in `has_single_leverages`, what the sums add to the error in q;
 # and the share of max q by which terms that cancel in the gradient still add to its error.
 cdef double SUM_ROUNDING = 1.5, CANCELLED_SHARE = 0.1

@@ -95,6 +95,16 @@ def test_meeting_a_higher_maximum_warns_and_uses_it(ask):
     assert "A higher maximum exists" in str(low.summary())
 
 
+@pytest.mark.parametrize(("n", "seed"), [(20_000, 0), (20_000, 7), (200_000, 1), (200_000, 2)])
+def test_steps_do_not_leap_to_and_fro_across_a_symmetric_maximum(n, seed):
+    """One carrier has the event and one has not, and many rows make single precision coarse."""
+    X, y = workloads.gaussian(n, 2, (0.01, 0.03, 0.003)[seed % 3], seed)
+    X = np.c_[X, np.isin(np.arange(n), [y.argmax(), y.argmin()])]
+    result, exact = firthc.fit(X, y), firthc.fit(X, y, tol=1e-9)  # all in double precision
+    assert result.n_iter < 20
+    assert (abs(result.params - exact.params) < 1e-6 * exact.bse).all()
+
+
 def test_a_start_at_a_saddle_does_not_end_there():
     # The data are symmetric in the slope, and the penalty is lowest where it is zero.
     x, y = np.array([-1, -1, 1, 1.0]), np.array([0, 1, 0, 1.0])
