@@ -21,7 +21,7 @@ from timing import in_turn, seed_options, show, spread
 from firthc._core import linalg
 
 JOBS = [("fastglm", "fit"), ("brglm2", "fit"), ("logistf", "fit"), ("logistf", "inference")]
-ROUNDS = 3
+ROUNDS = 9  # the first few include the compiling of R code
 
 
 def find(package: str, commands: list[str]) -> tuple[str, str] | None:

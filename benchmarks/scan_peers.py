@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import subprocess
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -82,6 +83,7 @@ def beside_loop(seed: int) -> float:
 def main() -> None:
     seeds = seed_options(__doc__).parse_args().seeds
     threadpool_limits(1)
+    warnings.filterwarnings("ignore", ".*less than one carrier")
     rows = []
     for mode in MODES:
         columns = np.transpose([beside_plink(mode, seed) for seed in seeds])

@@ -44,7 +44,8 @@ def jobs(seed: int) -> dict[str, Job]:
     small, rare, wide, tall = (make(seed) for make in workloads.SPEED.values())
     alleles = G, y, covariates = workloads.genotypes(seed, variants=200)
     rng = np.random.default_rng(seed)
-    rarest = sparse.csc_array(rng.random((len(y), 1000)) < 5 / len(y))
+    traits, ill = workloads.gaussian(200_000, 10, 0.02, seed)
+    rarest = sparse.random_array((len(ill), 1000), density=5 / len(ill), rng=rng).tocsc() > 0
     outlying = covariates.copy()
     outlying[y.argmin(), 0] = 1000
     many = [fit(*workloads.gaussian(20_000, 6, 0.2, 20 * seed + m)) for m in range(20)]
@@ -58,9 +59,9 @@ def jobs(seed: int) -> dict[str, Job]:
         "an outlier, all limits": analysis(outlying, y),
         "exact scan": scan(*alleles),
         "approximate scan": scan(*alleles, approx=True),
-        "approximate scan of rare variants": scan(rarest, y, covariates, approx=True),
+        "approximate scan of rare variants": scan(rarest, ill, traits, approx=True),
         "their saddlepoint tests": scan(
-            rarest, y, covariates, screen=0.01, test="saddlepoint", approx=True
+            rarest, ill, traits, screen=0.01, test="saddlepoint", approx=True
         ),
         "heavy-tailed scan": scan(rng.standard_t(2, (len(y), 60)), y, covariates),
         "scan beside an outlier": scan(G[:, :60], y, outlying),
