@@ -131,7 +131,7 @@ class Bgen(Source):
                 f"{self.n_samples:,}."
             )
         families, known = listed.families or listed.ids, set(own)
-        readings = listed.ids, families, list(map("{}_{}".format, families, listed.ids))
+        readings = listed.ids, families, People(listed.ids, families).joined()
         names = max(readings, key=lambda names: len(known.intersection(names)))
         moved = [(x, y) for x, y in zip(names, own, strict=False) if x != y and x in known]
         if moved and 2 * len(known.intersection(names)) > len(own):

@@ -149,16 +149,12 @@ def _places(path: Path, names: list[str], people: People) -> Integers:
     readings: list[list[str] | None] = [people.families] if people.families else []
     readings += [] if len(set(people.families or ())) > 1 else [ids, ["0"] * len(ids), None]
     found = max(
-        ([known.get(x, -1) for x in _joined(families, ids)] for families in readings),
+        ([known.get(x, -1) for x in People(ids, families).joined()] for families in readings),
         key=lambda places: -places.count(-1),
     )
     if max(found) < 0:
         raise ValueError(
             f"{path} has none of the genotypes' people. It has {listing(names, 3)}, and they are "
-            f"{listing(_joined(people.families, ids), 3)}."
+            f"{listing(people.joined(), 3)}."
         )
     return np.array(found)
-
-
-def _joined(families: list[str] | None, ids: list[str]) -> list[str]:
-    return ids if families is None else list(map("{}_{}".format, families, ids))

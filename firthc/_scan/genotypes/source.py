@@ -35,6 +35,10 @@ class People(NamedTuple):
     ids: list[str]
     families: list[str] | None = None
 
+    def joined(self) -> list[str]:
+        """As FID_IID, where they have families."""
+        return list(map("{}_{}".format, self.families, self.ids)) if self.families else self.ids
+
 
 class Exposure(NamedTuple):
     """One column, as the core's `Block` takes it. Its arrays may be reused for the next."""
