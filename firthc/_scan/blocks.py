@@ -11,8 +11,8 @@ from firthc._base.typing import Integers
 from firthc._core.bindings import Block
 from firthc._scan.genotypes.source import Exposure
 
-# A block is full at this many carriers, of 12 bytes each. With many rows it takes so many for each
-# row instead, since each outcome's set-up for a block is of the order of the rows.
+# A block is full at this many carriers, of 5 to 12 bytes each. With many rows it takes so many for
+# each row instead, since each outcome's set-up for a block is of the order of the rows.
 LEAST_ROOM, ROOM_PER_ROW = 2**21, 16
 # And so many more for each row and thread, to give every thread a few of even the densest columns.
 ROOM_PER_THREAD = 4

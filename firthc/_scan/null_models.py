@@ -20,7 +20,8 @@ from firthc._scan.null_fits import (
 from firthc._scan.outcomes import GAP, Outcome
 
 # The bytes that are kept from block to block of each of: screens, which take 16 for each row and
-# outcome; null models, which take about 50; and the covariates of outcomes that have their own.
+# outcome, or as much as the covariates for an outcome by itself; null models, which take about 50;
+# and the covariates of outcomes that have their own.
 ROOM = 2**30
 # A scan of no more exposures than this is one block, and keeps none of those.
 ONE_BLOCK = 16

@@ -36,7 +36,7 @@ from firthc._core.scan cimport (
     MOMENT_MATCHING, NULL_REFITTED, OWN_DESIGN, SMALL_STATISTIC, Column, Mode,
     NullModel as NullModelData, Outcome, Plan, Record, Screen as ScreenData, SparseColumn,
     add_to_screen, associate, count_exposure, fill_null_model, new_null_model, new_screen,
-    new_screening, new_worker, prepare_exact_fits, read_column, screen_pairs,
+    new_screening, new_worker, prepare_exact_fits, read_column, screen_pairs, value_of,
 )
 
 from collections import namedtuple

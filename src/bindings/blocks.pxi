@@ -28,6 +28,7 @@ cdef class Block:
     cdef Column template
     cdef SparseColumn* columns
     cdef Py_ssize_t count, most, used, room
+    cdef Py_ssize_t stored  # the doubles that the values take up
     cdef int32_t* rows
     cdef int32_t* work
     cdef double* values
@@ -58,7 +59,7 @@ cdef class Block:
         return self.count == self.most or self.used > self.room
 
     def clear(self):
-        self.count = self.used = 0
+        self.count = self.used = self.stored = 0
 
     def add(self, cnp.ndarray values not None, people, double rest, double missing_value,
             double commonest):
@@ -77,13 +78,14 @@ cdef class Block:
         if people is not None:
             column.people = indices(people, column.length, 0, self.people)
         column.missing_value, column.commonest = missing_value, commonest
-        out.rows, out.values = self.rows + self.used, self.values + self.used
+        out.rows, out.values = self.rows + self.used, <char*>(self.values + self.stored)
         if column.length < LONG_COLUMN:
             read_column(&column, self.work, out)
         else:
             with nogil:
                 read_column(&column, self.work, out)
         self.count, self.used = self.count + 1, self.used + out.count + out.n_missing
+        self.stored += (out.count * <int>out.storage + 7) // 8
 
     def column(self, Py_ssize_t j):
         """Its values, with NaN where it is missing; their rows; the rest's value; its commonest."""
@@ -92,7 +94,7 @@ cdef class Block:
         cdef const SparseColumn* column = self.columns + j
         cdef cnp.ndarray values = np.full(column.count + column.n_missing, NAN)
         cdef cnp.ndarray rows = np.empty(len(values), np.int32)
-        copy(column.values, column.count, data_of(values))
+        kernels.standardise(column.count, column.values, column.storage, 0, 1, data_of(values))
         memcpy(cnp.PyArray_DATA(rows), column.rows, len(values) * sizeof(int32_t))
         return values, rows, column.usual, column.commonest
 
@@ -115,7 +117,7 @@ cdef class Block:
                 total = every * usual
                 for m in range(column.count + column.n_missing):
                     total += scrambled(column.rows[m] + 1) * (
-                        (scrambled_value(column.values[m]) if m < column.count else 1) - usual)
+                        (scrambled_value(value_of(column, m)) if m < column.count else 1) - usual)
                 sums[j] = total >> 12
         return out
 

@@ -71,68 +71,81 @@ static ptrdiff_t unusual_rows(ptrdiff_t count, const int8_t *values, int8_t usua
     return found;
 }
 
-static void tally(ptrdiff_t count, const double *values, double usual, double other, double *out) {
-    vec total = splat(0), squares = total, largest = total, lane = total;
+static void standardise(ptrdiff_t count, const void *values, int size, double centre, double scale,
+                        double *restrict out) {
+#define FROM(type) for (ptrdiff_t i = 0; i < count; i++) out[i] = (((const type *)values)[i] - centre) * scale
+    if (size == 1) FROM(int8_t);
+    else if (size == 4) FROM(float);
+    else FROM(double);
+}
+
+static void tally(ptrdiff_t count, const void *values, int size, double usual, double other,
+                  double *out) {
+    double run[TILE + LANES];
+    vec total = splat(0), squares = total, largest = total;
     bits found[4] = {{0}};
-    EACH(index, LANES) lane[index] = index;
-    for (ptrdiff_t i = 0; i < count; i += LANES) {
-        const bits inside = (bits)(lane < splat(count - i));
-        const vec x = load(values + i), change = (vec)((bits)(x - usual) & inside);
-        total += change, squares += change * change, largest = larger(largest, absolute(change));
-        found[0] -= (bits)(x == 0) & inside, found[1] -= (bits)(x > 0.5) & inside;
-        found[2] -= (bits)(x >= 1.5) & inside, found[3] -= (bits)(x == other) & inside;
+    for (ptrdiff_t first = 0; first < count; first += TILE) {
+        const int length = count - first < TILE ? count - first : TILE;
+        standardise(length, (const char *)values + first * size, size, 0, 1, run);
+        store(run + length, splat(usual));
+        for (int i = 0; i < length; i += LANES) {
+            const vec x = load(run + i), change = x - usual;
+            total += change, squares += change * change, largest = larger(largest, absolute(change));
+            found[0] -= (bits)(x == 0), found[1] -= (bits)(x > 0.5);
+            found[2] -= (bits)(x >= 1.5), found[3] -= (bits)(x == other);
+        }
     }
     out[0] = lane_sum(total), out[1] = lane_sum(squares), out[2] = lane_max(largest);
+    /* The usual values that filled up the last vector do not count. */
+    const int filled[4] = {usual == 0, usual > 0.5, usual >= 1.5, usual == other};
     EACH(kind, 4) {
-        out[3 + kind] = 0;
+        out[3 + kind] = -filled[kind] * (-count & (LANES - 1));
         EACH(index, LANES) out[3 + kind] += found[kind][index];
     }
 }
 
 typedef double quad __attribute__((vector_size(OUTCOMES * 8), aligned(8), may_alias));
 
-/* Ask for a row that is AHEAD places on, which is about the wait for memory. */
-INLINE void fetch_row(const int32_t *rows, ptrdiff_t left, const double *terms, int n_terms,
-                      const double *matrix, ptrdiff_t k, const int width) {
+/* Ask for the row that is AHEAD places on, which is about the wait for memory. */
+INLINE void fetch_row(const int32_t *rows, ptrdiff_t left, const double *matrix, ptrdiff_t k,
+                      const int width) {
     enum { AHEAD = 8 };
-    const ptrdiff_t i = rows[left > AHEAD ? AHEAD : 0];
-    __builtin_prefetch(terms + n_terms * i);
-    EACH(line, width / 6 + 1) __builtin_prefetch(matrix + i * k + 8 * line);
+    const double *row = matrix + rows[left > AHEAD ? AHEAD : 0] * k;
+    EACH(line, width / 6 + 1) __builtin_prefetch(row + 8 * line);
 }
 
-/* `width` columns of add_score_sums, whose sums stay in registers; `own` gets the first two. The
- * vectors lie across the outcomes, or across the columns if there is only one. */
+/* `width` columns of add_score_sums, whose sums stay in registers. The vectors lie across the
+ * outcomes, and `own` gets the first two sums. */
 INLINE int add_across_outcomes(ptrdiff_t count, const int32_t *rows, const double *g,
                                const double *terms, const double *matrix, ptrdiff_t k, double *own,
                                double *cross, const int width) {
-    quad score = ((quad *)own)[0], squares = ((quad *)own)[1], sum[11];
+    quad squares = ((quad *)own)[0], score = ((quad *)own)[1], sum[11];
     EACH(l, width) sum[l] = ((quad *)cross)[l];
     for (ptrdiff_t m = 0; m < count; m++) {
-        fetch_row(rows + m, count - m, terms, 2 * OUTCOMES, matrix, k, width);
+        fetch_row(rows + m, count - m, terms, 2 * OUTCOMES, 1);
+        fetch_row(rows + m, count - m, matrix, k, width);
         const quad *row = (const quad *)terms + 2 * (ptrdiff_t)rows[m], weighted = g[m] * row[1];
         score += g[m] * row[0];
         squares += g[m] * weighted;
         EACH(l, width) sum[l] += matrix[rows[m] * k + l] * weighted;
     }
-    ((quad *)own)[0] = score, ((quad *)own)[1] = squares;
+    ((quad *)own)[0] = squares, ((quad *)own)[1] = score;
     EACH(l, width) ((quad *)cross)[l] = sum[l];
     return width;
 }
 
-INLINE int add_across_columns(ptrdiff_t count, const int32_t *rows, const double *g,
-                              const double *terms, const double *matrix, ptrdiff_t k, double *own,
-                              double *cross, const int width) {
-    double score = own[0], squares = own[1];
-    quad sum[3];
+/* With one outcome they lie across its terms, and `own` gets the first sum. */
+INLINE int add_across_terms(ptrdiff_t count, const int32_t *rows, const double *g,
+                            const double *terms, ptrdiff_t n_terms, double *own, double *cross,
+                            const int width) {
+    quad squares = {0, *own}, sum[3];
     EACH(l, width / 4) sum[l] = ((quad *)cross)[l];
     for (ptrdiff_t m = 0; m < count; m++) {
-        fetch_row(rows + m, count - m, terms, 2, matrix, k, width - 1);
-        const double *row = terms + 2 * (ptrdiff_t)rows[m], weighted = g[m] * row[1];
-        score += g[m] * row[0];
-        squares += g[m] * weighted;
-        EACH(l, width / 4) sum[l] += ((const quad *)(matrix + rows[m] * k))[l] * weighted;
+        const quad *row = (const quad *)(terms + rows[m] * n_terms), first = g[m] * row[0];
+        sum[0] += first, squares += g[m] * first;
+        EACH(l, width / 4 - 1) sum[l + 1] += g[m] * row[l + 1];
     }
-    own[0] = score, own[1] = squares;
+    *own = squares[1];
     EACH(l, width / 4) ((quad *)cross)[l] = sum[l];
     return width;
 }
@@ -140,13 +153,17 @@ INLINE int add_across_columns(ptrdiff_t count, const int32_t *rows, const double
 static void add_score_sums(ptrdiff_t count, const int32_t *rows, const double *g,
                            const double *terms, const double *matrix, int k, int columns,
                            int n_outcomes, double *sums) {
-#define ADD(across, width) \
-    across(count, rows, g, terms, matrix + l, k, l ? repeated : sums, sums + (2 + l) * n_outcomes, width)
-#define ADD_UP_TO(across, most) \
-    (columns - l > 8 ? ADD(across, most) : columns - l > 4 ? ADD(across, 8) : ADD(across, 4))
+#define UP_TO(most, left, add, ...) \
+    (left > 8 ? add(__VA_ARGS__, most) : left > 4 ? add(__VA_ARGS__, 8) : add(__VA_ARGS__, 4))
     double repeated[2 * OUTCOMES] = {0};
-    for (int l = 0; l < columns;)
-        l += n_outcomes == 1 ? ADD_UP_TO(add_across_columns, 12) : ADD_UP_TO(add_across_outcomes, 11);
+    if (n_outcomes == 1)
+        for (int l = 0; l <= columns;)
+            l += UP_TO(12, columns + 1 - l, add_across_terms, count, rows, g, terms + l, k + 1,
+                       l ? repeated : sums, sums + 1 + l);
+    else
+        for (int l = 0; l < columns;)
+            l += UP_TO(11, columns - l, add_across_outcomes, count, rows, g, terms, matrix + l, k,
+                       l ? repeated : sums, sums + (2 + l) * OUTCOMES);
 }
 
 static void sum_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *weights,
@@ -270,5 +287,5 @@ static int factor(const double *matrix, int k, int first, int last, const double
 extern const RowKernels NAMED(doubles_, ISA), NAMED(singles_, ISA);
 
 const Kernels NAMED(kernels_, ISA) = {QUOTE(ISA), LANES, WIDEST, &NAMED(doubles_, ISA),
-    &NAMED(singles_, ISA), gather, unusual_rows, tally, add_score_sums, sum_rows, dot_rows,
-    combine, add_outer, factor};
+    &NAMED(singles_, ISA), gather, unusual_rows, standardise, tally, add_score_sums, sum_rows,
+    dot_rows, combine, add_outer, factor};

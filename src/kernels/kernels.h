@@ -125,16 +125,21 @@ typedef struct {
     /* Lists the rows whose value is not the usual one, and returns their number. `rows` has SLACK. */
     ptrdiff_t (*unusual_rows)(ptrdiff_t count, const int8_t *values, int8_t usual, int32_t *rows);
 
-    /* Of the values' differences from the usual one: the sum, the sum of squares and the largest
-     * size. Then the numbers of values that are 0, above 0.5, at least 1.5, and `other`.
-     * `values` has SLACK. */
-    void (*tally)(ptrdiff_t count, const double *values, double usual, double other, double *out);
+    /* out_i = (values_i - centre) * scale, for 8-bit integers, floats or doubles, by their `size`. */
+    void (*standardise)(ptrdiff_t count, const void *values, int size, double centre, double scale,
+                        double *out);
+
+    /* Of such values' differences from the usual one: the sum, the sum of squares and the largest
+     * size. Then the numbers of values that are 0, above 0.5, at least 1.5, and `other`. */
+    void (*tally)(ptrdiff_t count, const void *values, int size, double usual, double other,
+                  double *out);
 
     /* The sums behind the score tests of 1 or OUTCOMES outcomes, over the chosen `rows`, in which
-     * the exposure is g. A row of `terms` has each outcome's residual, and then each one's variance.
-     * `sums` gains, with the outcomes side by side: g residual; g^2 variance; and g variance z for
-     * the first `columns` entries z of a row of the matrix, which has k and a finite SLACK. It has
-     * room for SLACK more columns. */
+     * the exposure is g. `sums` gains, with the outcomes side by side: g^2 variance; g residual; and
+     * g variance z for the first `columns` entries z of a row of the matrix, which has k and begins
+     * with a 1. It has room for SLACK more columns. A row of `terms` has each outcome's residual, and
+     * then each one's variance; with one outcome, its residual and then variance z for every z.
+     * Both arrays have a finite SLACK. */
     void (*add_score_sums)(ptrdiff_t count, const int32_t *rows, const double *g,
                            const double *terms, const double *matrix, int k, int columns,
                            int n_outcomes, double *sums);

@@ -48,7 +48,8 @@ cdef extern from "kernels.h" nogil:
         const RowKernels* singles
         void (*gather)(int, const double*, ptrdiff_t, double, double*) noexcept nogil
         Py_ssize_t (*unusual_rows)(Py_ssize_t, const int8_t*, int8_t, int32_t*) noexcept nogil
-        void (*tally)(Py_ssize_t, const double*, double, double, double*) noexcept nogil
+        void (*standardise)(Py_ssize_t, const void*, int, double, double, double*) noexcept nogil
+        void (*tally)(Py_ssize_t, const void*, int, double, double, double*) noexcept nogil
         void (*add_score_sums)(Py_ssize_t, const int32_t*, const double*, const double*,
                                const double*, int, int, int, double*) noexcept nogil
         void (*sum_rows)(Py_ssize_t, const Py_ssize_t*, const double*, const double*, int,

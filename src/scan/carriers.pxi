@@ -26,7 +26,7 @@ cdef void find_carriers(Carriers* carriers, const SparseColumn* column, const do
     cdef double value, usual = column.usual, size = 0, largest = 0
     cdef Py_ssize_t i, m, count = 0
     for m in range(column.count):
-        i, value = column.rows[m], column.values[m] - usual
+        i, value = column.rows[m], value_of(column, m) - usual
         if not weights or weights[i]:
             rows[count], values[count], count = i, value, count + 1
             size, largest = size + abs(value), max(largest, abs(value))

@@ -10,6 +10,14 @@ cdef inline bint is_missing(const Column* column, double value) noexcept nogil:
     return value == column.missing_value or not isfinite(value)
 
 
+cdef inline number missing_code(const Column* column, number otherwise) noexcept nogil:
+    """In the column's own type, where it is compared fastest, if that can hold it."""
+    cdef double code = column.missing_value
+    if (number is not int8_t or -128 <= code <= 127) and <number>code == code:
+        return <number>code
+    return otherwise
+
+
 cdef number usual_value(const number* data, const Column* column) noexcept nogil:
     """By Boyer and Moore's vote: the value of most of a few rows, or else one of their values."""
     cdef Py_ssize_t i = 0, step = column.length // VOTERS + 1
@@ -53,21 +61,21 @@ cdef double list_carriers(const number* data, const Column* column, number usual
     cdef Column own = column[0]  # which the compiler can keep in registers
     cdef Py_ssize_t m, row, count = 0, n_missing = 0
     cdef int32_t* rows = out.rows
-    cdef double* values = out.values
-    cdef double value
+    cdef number* values = <number*>out.values
+    cdef number value, code = missing_code(column, usual)  # no carrier has the usual value
     for m in range(unusual_entries(data, column, usual, <int8_t*>missing, rows)):
         value, row = data[rows[m] * own.stride], own.people[rows[m]] if own.people else rows[m]
         row = own.places[row] if own.places else row
         if row < 0:
             continue
-        if value == own.missing_value or (number is not int8_t and not isfinite(value)):
+        if value == code or (number is not int8_t and not isfinite(value)):
             missing[n_missing], n_missing = row, n_missing + 1
         else:
             rows[count], values[count], count = row, value, count + 1
     memcpy(rows + count, missing, n_missing * sizeof(int32_t))
 
     cdef double[7] found
-    kernels.tally(count, values, usual, own.commonest, found)
+    kernels.tally(count, values, sizeof(number), usual, own.commonest, found)
     out.count, out.n_missing, out.usual, out.commonest = count, n_missing, usual, own.commonest
     out.tally.total, out.tally.squares, out.scale = found[0], found[1], unit_scale(found[2])
     if isnan(own.commonest):
@@ -88,6 +96,7 @@ cdef void read(const number* data, const Column* column, int32_t* work,
 
 cdef void read_column(const Column* column, int32_t* work, SparseColumn* out) noexcept nogil:
     """`work` and the arrays of `out` have room for every entry, and the kernels' SLACK."""
+    out.storage = column.storage
     if column.storage == INT8:
         read(<const int8_t*>column.data, column, work, out)
     elif column.storage == FLOAT32:

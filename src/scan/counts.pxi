@@ -16,9 +16,9 @@ cdef bint are_alike(const SparseColumn* column, const Outcome* outcome) noexcept
     cdef Py_ssize_t m
     for m in range(column.count):
         if outcome.codes[column.rows[m]] != GAP:
-            if not (isnan(first) or first == column.values[m]):
+            if not (isnan(first) or first == value_of(column, m)):
                 return False
-            first = column.values[m]
+            first = value_of(column, m)
     return True
 
 
@@ -34,8 +34,8 @@ cdef Verdict count_pair(const SparseColumn* column, const Outcome* outcome, cons
         n -= outcome.codes[i] != GAP
         n_events -= share_of(outcome, i) if outcome.codes[i] == EVENT else 0
     for m in noted[:n_noted]:
-        i, value = column.rows[m], column.values[m] - column.usual
-        kind = kind_of(column.values[m], column.commonest)
+        i, value = column.rows[m], value_of(column, m)
+        kind, value = kind_of(value, column.commonest), value - column.usual
         gap = outcome.codes[i] == GAP
         share = (1 - gap) * share_of(outcome, i)
         for other in range(3):  # which keeps the sums in registers
@@ -86,6 +86,6 @@ cdef void count_exposure(const SparseColumn* column, const Outcome* outcomes, in
         count = kernels.unusual_rows(n_noted, found, NO_EVENT, own)
         for m in range(count):
             own[m] = noted[own[m]]
-            prefetch(column.values + own[m])
+            prefetch(column.values + own[m] * <Py_ssize_t>column.storage)
         verdict = count_pair(column, outcomes + lane, own, count, &counts)
         out[lane][0] = Record(counts, Answer(NAN, NAN, NAN, NAN, NAN), <int>verdict, 0, 0, 0, 0)

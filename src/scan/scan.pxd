@@ -3,7 +3,7 @@
 # An exposure is read once, as a sparse column. Its pairs with the outcomes are then counted, and
 # may be screened, together. association.pxi takes one pair through a fit.
 
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int8_t, int32_t, uint8_t
 
 from firthc._core.kernels cimport OUTCOMES
 from firthc._core.linalg cimport Arena, Rows, Sweeper, Watch
@@ -59,10 +59,10 @@ cdef void prepare_exact_fits(NullModel* null, const Maxima* maxima, const double
 
 # columns.pxi
 
-cdef enum Storage:
-    INT8
-    FLOAT32
-    FLOAT64
+cdef enum Storage:              # each is the size of its numbers
+    INT8 = 1
+    FLOAT32 = 4
+    FLOAT64 = 8
 
 
 # One exposure as the caller stores it, of which a scan may use only some people.
@@ -92,11 +92,18 @@ cdef struct SparseColumn:
     Py_ssize_t count
     Py_ssize_t n_missing
     int32_t* rows               # the carriers, and then the rows where it is missing
-    double* values              # the carriers'
+    char* values                # the carriers', stored as they came: a block waits on memory
+    Storage storage
     double usual
     double scale                # which brings their differences from that into [-1, 1]
     double commonest
     Tally tally
+
+
+cdef inline double value_of(const SparseColumn* column, Py_ssize_t m) noexcept nogil:
+    if column.storage == INT8:
+        return (<int8_t*>column.values)[m]
+    return (<float*>column.values)[m] if column.storage == FLOAT32 else (<double*>column.values)[m]
 
 
 cdef void read_column(const Column* column, int32_t* work, SparseColumn* out) noexcept nogil
@@ -169,6 +176,7 @@ cdef struct Screen:
     int lanes                   # 1 or OUTCOMES
     NullModel[OUTCOMES] nulls   # without their arrays for each row
     double* terms               # those, as the kernels' `add_score_sums` takes them
+    int n_terms                 # for each row
 
 
 cdef Screen new_screen(Arena* arena, Py_ssize_t n, int k, int n_outcomes) noexcept nogil

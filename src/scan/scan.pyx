@@ -2,7 +2,6 @@
 
 from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, exp, expf, isfinite, isnan, log, log1p, sqrt
-from libc.stdint cimport int8_t
 from libc.string cimport memcpy
 
 from firthc._core.kernels cimport SLACK, STRIP, TILE

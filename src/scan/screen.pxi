@@ -18,24 +18,27 @@ cdef Screen new_screen(Arena* arena, Py_ssize_t n, int k, int n_outcomes) noexce
     cdef Screen screen
     cdef int lane
     screen.count, screen.lanes = 0, 1 if n_outcomes == 1 else OUTCOMES
-    screen.terms = take(arena, 2 * screen.lanes * n)
+    screen.n_terms = 1 + k if n_outcomes == 1 else 2 * OUTCOMES
+    screen.terms = take(arena, screen.n_terms * n + SLACK)
     for lane in range(OUTCOMES):
         screen.nulls[lane].reference = new_reference(arena, 0, k)
     if arena.memory:
-        clear(screen.terms, 2 * screen.lanes * n)
+        clear(screen.terms, screen.n_terms * n + SLACK)
     return screen
 
 
 cdef void terms_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Screen* screen = <const Screen*>arguments
     cdef const NullModel* null = &screen.nulls[screen.count]
-    cdef double* terms = screen.terms + 2 * screen.lanes * tile.first + screen.count
-    cdef int i
+    cdef double* terms = screen.terms + screen.n_terms * tile.first + screen.count
+    cdef int i, j
     logistic_tile(&null.rows, null.reference.coef, tile, scratch)
     add_score(tile, scratch.residual, scratch.running.vectors)
     for i in range(tile.count):
-        terms[2 * i * screen.lanes] = scratch.residual[i]
-        terms[(2 * i + 1) * screen.lanes] = scratch.variance[i]
+        terms[0] = scratch.residual[i]
+        for j in range(screen.n_terms // screen.lanes - 1):
+            terms[(1 + j) * screen.lanes] = scratch.variance[i] * row_of(null, tile.first + i)[j]
+        terms += screen.n_terms
 
 
 cdef void add_to_screen(Screen* screen, Rows rows, const double* by_row, const double* coef,
@@ -63,13 +66,6 @@ cdef void* new_screening(Arena* arena, const Screen* screen, Py_ssize_t columns)
     return placed
 
 
-cdef inline void scale_values(const double* values, Py_ssize_t count, double usual, double scale,
-                              double* out) noexcept nogil:
-    cdef Py_ssize_t m
-    for m in range(count):
-        out[m] = (values[m] - usual) * scale
-
-
 cdef void sum_carriers(const Screen* screen, Screening* work, const SparseColumn* columns,
                        Py_ssize_t count) noexcept nogil:
     """The exposures go down the rows together, so that those are read from memory once."""
@@ -78,13 +74,14 @@ cdef void sum_carriers(const Screen* screen, Screening* work, const SparseColumn
     cdef Py_ssize_t j, first, size, reach = 0, k = null.rows.k
     clear(work.sums, count * work.size)
     while reach < null.rows.n:
-        reach += CACHED_NUMBERS // (k + 2 * screen.lanes) + 1
+        reach += CACHED_NUMBERS // (screen.n_terms + k * (screen.lanes > 1)) + 1
         for j in range(count):
             column = columns + j
             first = work.done[j]
             while first < column.count and column.rows[first] < reach:
                 size = min(column.count - first, <Py_ssize_t>RUN)
-                scale_values(column.values + first, size, column.usual, column.scale, work.values)
+                kernels.standardise(size, column.values + first * <int>column.storage,
+                                    column.storage, column.usual, column.scale, work.values)
                 kernels.add_score_sums(size, column.rows + first, work.values, screen.terms,
                                        null.by_row, k, k, screen.lanes, work.sums + j * work.size)
                 first += RUN
@@ -117,7 +114,7 @@ cdef bint finish_pair(const NullModel* null, Screening* work, int lanes, const d
     cdef int j, m, k = null.rows.k
     exposure.null = null
     for j in range(k):
-        exposure.left.score[j] = null.reference.score[j] - missing_sums[j * work.size]
+        exposure.left.score[j] = null.reference.score[j] - missing_sums[j * work.size + lanes]
         for m in range(j + 1):
             information[j * k + m] = information[m * k + j] = (
                 null.reference.information[j * k + m]
@@ -126,7 +123,7 @@ cdef bint finish_pair(const NullModel* null, Screening* work, int lanes, const d
         return False
     for j in range(k):
         exposure.vector[j] = sums[(2 + j) * lanes]
-    regress(exposure, sums[0], sums[lanes])
+    regress(exposure, sums[lanes], sums[0])
     return exposure.information > NEARLY_ALIASED * exposure.explained
 
 

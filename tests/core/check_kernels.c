@@ -96,15 +96,22 @@ static void check_unusual_rows(int count, int8_t usual) {
     expect("unusual rows", found, next);
 }
 
-static void check_tally(int count) {
+static void check_tally(int count, int size) {
     double found[7], wanted[7] = {0};
-    FOR(i, count + SLACK) wide[i] = i < count ? rand() % 9 / 4.0 : NAN;
-    kernels->tally(count, wide, 1, 0.25, found);
+    double doubles[3 * TILE], standard[3 * TILE];
+    float floats[3 * TILE];
+    int8_t bytes[3 * TILE];
+    const void *values = size == 1 ? (void *)bytes : size == 4 ? (void *)floats : doubles;
+    const double usual = count % 3, unit = size == 1 ? 1 : 0.25;
+    FOR(i, count) bytes[i] = floats[i] = doubles[i] = (rand() % 11 - 2) * unit;
+    kernels->standardise(count, values, size, usual, 0.5, standard);
+    kernels->tally(count, values, size, usual, 1, found);
     FOR(i, count) {
-        const double value = wide[i], change = value - 1;
+        const double value = doubles[i], change = value - usual;
+        expect("standardise", standard[i], change / 2);
         wanted[0] += change, wanted[1] += change * change, wanted[2] = fmax(wanted[2], fabs(change));
         wanted[3] += value == 0, wanted[4] += value > 0.5, wanted[5] += value >= 1.5;
-        wanted[6] += value == 0.25;
+        wanted[6] += value == 1;
     }
     FOR(m, 7) expect("tally", found[m], wanted[m]);
 }
@@ -112,16 +119,19 @@ static void check_tally(int count) {
 static void check_score_sums(int k, int outcomes) {
     enum { ROWS = 19, CHOSEN = 12 };
     int32_t rows[CHOSEN];
-    double terms[2 * OUTCOMES * ROWS];
-    FOR(i, 2 * outcomes * ROWS) terms[i] = z[i];
-    FOR(i, ROWS * k + SLACK) matrix[i] = x[i];
+    const int n_terms = outcomes == 1 ? 1 + k : 2 * outcomes;
+    double terms[ROWS * n_terms + SLACK];
+    FOR(i, ROWS * k + SLACK) matrix[i] = i % k ? x[i] : 1;
+    FOR(i, ROWS * n_terms + SLACK) terms[i] = z[i];
+    if (outcomes == 1)
+        FOR(i, ROWS) FOR(l, k) terms[i * n_terms + 1 + l] = z[i * n_terms + 1] * matrix[i * k + l];
     FOR(i, outcomes * (2 + k + SLACK)) root[i] = 1;
     FOR(m, CHOSEN) rows[m] = 7 * m % ROWS, other[m] = w[m];
     kernels->add_score_sums(CHOSEN, rows, other, terms, matrix, k, k, outcomes, root);
     FOR(lane, outcomes) FOR(l, 2 + k) {
         double wanted = 1;
-        FOR(m, CHOSEN) wanted += other[m] * terms[(2 * rows[m] + (l > 0)) * outcomes + lane] *
-                                 (l == 0 ? 1 : l == 1 ? other[m] : matrix[rows[m] * k + l - 2]);
+        FOR(m, CHOSEN) wanted += other[m] * z[rows[m] * n_terms + (l != 1) * outcomes + lane] *
+                                 (l == 0 ? other[m] : l == 1 ? 1 : matrix[rows[m] * k + l - 2]);
         expect("add_score_sums", root[l * outcomes + lane], wanted);
     }
 }
@@ -212,7 +222,7 @@ int main(void) {
     for (int rank = 0; (kernels = usable_kernels(rank)); rank++) {
         row = sizeof(real) == 4 ? kernels->singles : kernels->doubles;
         FOR(count, 3 * TILE) check_unusual_rows(count, count % 256 - 128);
-        FOR(count, 40) check_tally(count);
+        FOR(count, 3 * TILE) check_tally(count, 1), check_tally(count, 4), check_tally(count, 8);
         FOR(k, 40) check_score_sums(k + 1, 1), check_score_sums(k + 1, OUTCOMES);
         for (int rows = STRIP; rows <= TILE; rows += 2 * STRIP) {
             check_logistic(rows, NULL);

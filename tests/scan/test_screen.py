@@ -141,3 +141,18 @@ def test_many_doubtful_firth_tests_warn_once():
     assert len(caught) == 1
     for G, options in (common, {}), (rare, {"test": "saddlepoint"}), (rare, {"method": "flac"}):
         assert set(firthc.scan(G, y, screen=0.01, **options).status) == {"ok"}
+
+
+@pytest.mark.filterwarnings("ignore:Some exposures look like allele counts")
+@pytest.mark.parametrize("dtype", [np.int8, np.float32, np.float64])
+@pytest.mark.parametrize(("code", "is_met"), [(-9, True), (247, False), (-9.5, False)])
+def test_a_code_for_missing_is_not_rounded_to_the_exposures_type(dtype, code, is_met):
+    rng = np.random.default_rng(0)
+    exposure, y = rng.binomial(2, 0.3, (400, 1)), rng.random(400) < 0.3
+    exposure[:7] = -9
+    wanted = firthc.scan(
+        np.where(is_met & (exposure == -9), np.nan, exposure), y, screen=1e-9, missing_value=np.nan
+    )
+    found = firthc.scan(exposure.astype(dtype), y, screen=1e-9, missing_value=code)
+    assert found["n"][0] == 400 - 7 * is_met
+    assert found["statistic"] == pytest.approx(wanted["statistic"], rel=1e-12)
