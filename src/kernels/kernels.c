@@ -180,50 +180,34 @@ static void sum_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *weigh
 static void dot_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *matrix, int k,
                      const double *vector, double *out) {
     const int whole = (k - 1) / LANES * LANES;
-    vec last = splat(0);
-    EACH(lane, LANES) if (whole + lane < k) last[lane] = vector[whole + lane];
+    const bits inside = (bits)(lane_numbers() < splat(k - whole));
+    const vec last = load(vector + whole);
     for (ptrdiff_t m = 0; m < count; m++) {
-        const double *row = matrix + rows[m] * k;
-        vec sum = last * load(row + whole);
+        const double *row = matrix + (rows ? rows[m] : m) * k;
+        vec sum = (vec)((bits)(last * load(row + whole)) & inside);
         for (int l = 0; l < whole; l += LANES) sum += load(vector + l) * load(row + l);
         out[m] = lane_sum(sum);
     }
 }
 
-/* The sum over first <= m < last of coef[m * step] * (the vector at rows + m * stride). */
-INLINE vec weighted_sum(const double *rows, ptrdiff_t stride, const double *coef, ptrdiff_t step,
-                        int first, int last) {
-    vec sum[4] = {splat(0), splat(0), splat(0), splat(0)};
-    int m = first;
-    for (; m + 4 <= last; m += 4)
-        EACH(d, 4) sum[d] += coef[(m + d) * step] * load(rows + (m + d) * stride);
-    EACH(d, 3) if (m + d < last) sum[d] += coef[(m + d) * step] * load(rows + (m + d) * stride);
-    return (sum[0] + sum[1]) + (sum[2] + sum[3]);
-}
-
-/* The same for WIDE vectors side by side, which share each coefficient's load. */
+/* Products of a vector and a matrix are formed so many vectors at a time, in registers. */
 enum { WIDE = 4 };
 
-INLINE void weighted_sums(const double *rows, ptrdiff_t stride, const double *coef, ptrdiff_t step,
-                          int first, int last, vec *out) {
-    vec odd[WIDE];
-    EACH(d, WIDE) out[d] = odd[d] = splat(0);
-    int m = first;
-    for (; m + 2 <= last; m += 2) EACH(d, WIDE) {
-        out[d] += coef[m * step] * load(rows + m * stride + d * LANES);
-        odd[d] += coef[(m + 1) * step] * load(rows + (m + 1) * stride + d * LANES);
-    }
-    if (m < last) EACH(d, WIDE) out[d] += coef[m * step] * load(rows + m * stride + d * LANES);
-    EACH(d, WIDE) out[d] += odd[d];
+/* The sum over m < count of coef[m * step] * (`width` vectors at rows + m * stride). It is stored in
+ * `out`, or subtracted from it. */
+INLINE void weighted_sum(const double *rows, ptrdiff_t stride, const double *coef, ptrdiff_t step,
+                         int count, double *out, const int subtracts, const int width) {
+    vec sum[WIDE];
+    EACH(d, width) sum[d] = subtracts ? load(out + d * LANES) : splat(0);
+    for (; count > 0; count--, rows += stride, coef += step)
+        EACH(d, width) sum[d] += (subtracts ? -*coef : *coef) * load(rows + d * LANES);
+    EACH(d, width) store(out + d * LANES, sum[d]);
 }
 
 static void combine(const double *matrix, int k, const double *vector, double *out) {
-    int l = 0;
-    for (vec sums[WIDE]; l + (WIDE - 1) * LANES < k; l += WIDE * LANES) {
-        weighted_sums(matrix + l, k, vector, 1, 0, k, sums);
-        EACH(d, WIDE) store(out + l + d * LANES, sums[d]);
-    }
-    for (; l < k; l += LANES) store(out + l, weighted_sum(matrix + l, k, vector, 1, 0, k));
+    for (int l = 0; l < k; l += WIDE * LANES)
+        WITH_CONSTANT((k - l + LANES - 1) / LANES, WIDE,
+                      weighted_sum(matrix + l, k, vector, 1, k, out + l, 0, WIDTH))
 }
 
 static void add_outer(int k, const double *a, const double *b, double *matrix) {
@@ -233,48 +217,33 @@ static void add_outer(int k, const double *a, const double *b, double *matrix) {
     }
 }
 
-/* The work space holds the factor and its inverse with rows padded to whole vectors, so that each
- * vector is read back exactly as it was stored, which processors do much faster. */
+/* Elimination turns [matrix | identity] into [Cholesky factor | its inverse], a row at a time. Both
+ * are triangular, so a row's entries that matter are side by side. Each half is padded to whole
+ * vectors, so that a vector is read back as it was stored, which processors do much faster. */
 static int factor(const double *matrix, int k, int first, int last, const double *floors,
                   double *work, double *root) {
-    const ptrdiff_t stride = (k + LANES - 1) / LANES * LANES;
-    double *upper = work, *inverse = work + k * stride;
-    vec lane = splat(0);
-    EACH(index, LANES) lane[index] = index;
-    for (int j = first; j < last; j++) {
-        const int diagonal = j / LANES * LANES;
-        double *row = upper + j * stride;
-        const double *given = matrix + (ptrdiff_t)j * k;
-        double *out = root + (ptrdiff_t)j * k;
-        vec sums[WIDE];
-        int l = diagonal;
-        for (; l + (WIDE - 1) * LANES < k; l += WIDE * LANES) {
-            weighted_sums(upper + l, stride, upper + j, stride, 0, j, sums);
-            EACH(d, WIDE) store(row + l + d * LANES, load(given + l + d * LANES) - sums[d]);
+    const ptrdiff_t half = (k + LANES - 1) / LANES * LANES, stride = 2 * half;
+    for (ptrdiff_t j = first; j < last; j++) {
+        const ptrdiff_t start = j / LANES * LANES, end = half + start + LANES;
+        double *row = work + j * stride;
+        for (ptrdiff_t l = 0; l < half; l += LANES) {
+            store(row + l, load(matrix + j * k + l));
+            store(row + half + l, splat(0));
         }
-        for (; l < k; l += LANES)
-            store(row + l, load(given + l) - weighted_sum(upper + l, stride, upper + j, stride, 0, j));
+        store(row + half + start, choose((bits)(lane_numbers() == splat(j - start)), splat(1), splat(0)));
+        for (ptrdiff_t l = start; l < end; l += WIDE * LANES) {
+            const ptrdiff_t zeros = l > half ? l - half : 0;
+            const double *above = work + zeros * stride;
+            WITH_CONSTANT((end - l) / LANES, WIDE, weighted_sum(above + l, stride, above + j, stride,
+                                                                j - zeros, row + l, 1, WIDTH))
+        }
         const int usable = row[j] > floors[j];
         const double scale = usable ? sqrt(row[j]) * (1 / row[j]) : 1;
-        for (l = diagonal; l < k; l += LANES)
+        for (ptrdiff_t l = 0; l < half; l += LANES) {
+            const vec inverse = scale * load(row + half + l);
             store(row + l, usable ? scale * load(row + l) : splat(0));
-        for (l = 0; l + WIDE * LANES <= diagonal; l += WIDE * LANES) {
-            weighted_sums(inverse + l, stride, upper + j, stride, l, j, sums);
-            EACH(d, WIDE) {
-                store(inverse + j * stride + l + d * LANES, -scale * sums[d]);
-                store(out + l + d * LANES, -scale * sums[d]);
-            }
-        }
-        for (; l <= diagonal; l += LANES) {
-            vec unit = choose((bits)(lane == splat(j - l)), splat(1), splat(0));
-            vec entries =
-                scale * (unit - weighted_sum(inverse + l, stride, upper + j, stride, l, j));
-            store(inverse + j * stride + l, entries);
-            store(out + l, entries);
-        }
-        for (; l < k; l += LANES) {
-            store(inverse + j * stride + l, splat(0));
-            store(out + l, splat(0));
+            store(row + half + l, inverse);
+            store(root + j * k + l, inverse);
         }
         if (!usable) return j;
     }

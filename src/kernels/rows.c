@@ -17,15 +17,6 @@
 #define DEPTH (LANES > 8 ? 2 : 4)
 #define PER_LINE (64 / (int)sizeof(real))
 
-/* Run `statement` with the minor of `width` and `most` (3 or 4) as the constant WIDTH. */
-#define WITH_CONSTANT(width, most, statement)                   \
-    switch (width) {                                            \
-    case 1: { const int WIDTH = 1; statement; break; }          \
-    case 2: { const int WIDTH = 2; statement; break; }          \
-    case 3: { const int WIDTH = 3; statement; break; }          \
-    default: { const int WIDTH = most; statement; }             \
-    }
-
 /* Ask for a line of the next tile, so that memory is read while this tile is multiplied. */
 INLINE void fetch(const real *ahead) { __builtin_prefetch(ahead, 0, 2); }
 

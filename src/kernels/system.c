@@ -77,7 +77,11 @@ __attribute__((constructor)) static void watch_forks(void) {
 
 double monotonic_seconds(void) {
     struct timespec now;
+#ifdef CLOCK_MONOTONIC_COARSE /* which is precise enough, and several times as quick to read */
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+#else
     clock_gettime(CLOCK_MONOTONIC, &now);
+#endif
     return now.tv_sec + now.tv_nsec * 1e-9;
 }
 #endif

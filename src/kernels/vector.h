@@ -23,6 +23,14 @@
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")
 #define EACH(index, count) UNROLLED for (int index = 0; index < (count); index++)
+/* Run `statement` with the lesser of `width` and `most` (3 or 4) as the constant WIDTH. */
+#define WITH_CONSTANT(width, most, statement)                   \
+    switch (width) {                                            \
+    case 1: { const int WIDTH = 1; statement; break; }          \
+    case 2: { const int WIDTH = 2; statement; break; }          \
+    case 3: { const int WIDTH = 3; statement; break; }          \
+    default: { const int WIDTH = most; statement; }             \
+    }
 #define JOINED(a, b) a##b
 #define NAMED(prefix, isa) JOINED(prefix, isa)
 
@@ -62,6 +70,11 @@ INLINE vec in_register(vec value) {
     return value;
 }
 INLINE vec splat(real value) { return value - (vec){0}; }
+INLINE vec lane_numbers(void) {
+    vec numbers = splat(0);
+    EACH(lane, LANES) numbers[lane] = lane;
+    return numbers;
+}
 INLINE vec choose(bits mask, vec yes, vec no) {
     return (vec)((mask & (bits)yes) | (~mask & (bits)no));
 }

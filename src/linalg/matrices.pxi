@@ -36,9 +36,7 @@ cdef bint find_root(const double* matrix, int k, double* work, double* root) noe
 cdef void solve(const double* root, int k, const double* vector, double* work,
                 double* out) noexcept nogil:
     """out = A^-1 vector, which may overwrite `vector`. `work` has room for k numbers."""
-    cdef int j
-    for j in range(k):
-        work[j] = dot(root + j * k, vector, j + 1)
+    kernels.dot_rows(k, NULL, root, k, vector, work)
     kernels.combine(root, k, work, out)
 
 
