@@ -25,10 +25,11 @@ from firthc._core.multimodal cimport (
     highest_test, new_search, new_shared_limits, shares_limits, slack,
 )
 from firthc._core.optimize cimport (
-    CONCAVE_CURVATURE, INCREMENTS, LONG_LAST_STEP, SADDLE, SINGLE_LEVERAGES, SINGLE_PRECISION,
-    VALUE, Iteration, Maximum, Options, PriorPath, Report as ReportData, Solver, Trace, begin,
-    climb, estimate_curvature, fit_cauchy, fit_ridge, flac_start, go_to, new_prior_path, new_report,
-    new_solver, refit_intercept, resume, start_at, switch_off, take_last_step,
+    CONCAVE_CURVATURE, FIRST_CURVATURE, INCREMENTS, LONG_LAST_STEP, SADDLE, SINGLE_LEVERAGES,
+    SINGLE_PRECISION, VALUE, Iteration, Maximum, Options, PriorPath, Report as ReportData, Solver,
+    Trace, begin, climb, estimate_curvature, fit_cauchy, fit_ridge, flac_start, go_to,
+    new_prior_path, new_report, new_solver, refit_intercept, resume, start_at, switch_off,
+    take_last_step,
 )
 from firthc._core.profile cimport BRACKETING, CHORD_STEPS, FROZEN_Q, prepare_start
 from firthc._core.scan cimport (

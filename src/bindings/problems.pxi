@@ -143,7 +143,7 @@ cdef class Problem:
             status = go_to(solver, coef, True)
             if status == OK:
                 estimate_curvature(solver, curvature_bands(&self.model))
-                diagonal_curvature(&self.model, &solver.point, &solver.sweeper, 1,
+                diagonal_curvature(&self.model, &solver.point, &solver.sweeper, 1, False,
                                    solver.curvature.bound)
         whole = new_vector(size * size, solver.curvature.matrix)
         own = new_vector(size * size, solver.curvature.bound) if status == OK else whole

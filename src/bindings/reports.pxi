@@ -4,10 +4,11 @@
 SHORTCUTS = {
     "single_precision": SINGLE_PRECISION, "increments": INCREMENTS,
     "single_leverages": SINGLE_LEVERAGES, "long_last_step": LONG_LAST_STEP,
-    "concave_curvature": CONCAVE_CURVATURE, "chord_steps": CHORD_STEPS, "frozen_q": FROZEN_Q,
-    "rare_levels": RARE_LEVELS, "surrogate": SURROGATE, "carriers_only": CARRIERS_ONLY,
-    "grid_search": GRID_SEARCH, "moment_matching": MOMENT_MATCHING,
-    "frozen_leverages": FROZEN_LEVERAGES, "inherited_maxima": INHERITED_MAXIMA,
+    "first_curvature": FIRST_CURVATURE, "concave_curvature": CONCAVE_CURVATURE,
+    "chord_steps": CHORD_STEPS, "frozen_q": FROZEN_Q, "rare_levels": RARE_LEVELS,
+    "surrogate": SURROGATE, "carriers_only": CARRIERS_ONLY, "grid_search": GRID_SEARCH,
+    "moment_matching": MOMENT_MATCHING, "frozen_leverages": FROZEN_LEVERAGES,
+    "inherited_maxima": INHERITED_MAXIMA,
 }
 # Those, and the branches that an awkward model needs.
 ROUTES = SHORTCUTS | {

@@ -18,34 +18,54 @@ cdef struct CurvatureSweep:
 
 cdef void diagonal_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const CurvatureSweep* job = <const CurvatureSweep*>arguments
-    cdef const double* q = job.point.q + tile.first
-    cdef const double* asymmetry = scratch.asymmetry
-    cdef double hat, convex = job.convex, own = job.own_share
-    cdef int i
-    logistic_tile(&job.model.data, job.point.coef, tile, scratch)
-    for i in range(tile.count):
-        hat = scratch.variance[i] * q[i]
-        scratch.variance[i] = hat * ((convex - own * hat) * asymmetry[i] * asymmetry[i] - 0.5)
-    add_cross(tile, scratch.variance, scratch.work, scratch.running.matrix)
+    cdef const RowKernels* each = tile.kernels
+    cdef double* hat = scratch.variance
+    cdef double* factor = scratch.residual
+    logistic_tile(&job.model.data, job.operand, tile, scratch)
+    each.multiply(tile.rows, padded(job.point.q, tile, scratch.column), scratch.variance, hat)
+    # The weights are h ((convex - own_share h) (1 - 2p)^2 - 1/2).
+    each.affine(tile.rows, -job.own_share, hat, job.convex, factor)
+    for _ in range(2):
+        each.multiply(tile.rows, scratch.asymmetry, factor, factor)
+    each.affine(tile.rows, 1, factor, -0.5, factor)
+    each.multiply(tile.rows, hat, factor, factor)
+    add_cross(tile, factor, scratch.work, scratch.running.matrix)
 
 
-cdef void diagonal_part(CurvatureSweep job, Sweeper* sweeper, double* out) noexcept nogil:
+cdef void diagonal_part(CurvatureSweep job, Sweeper* sweeper, bint single,
+                        double* out) noexcept nogil:
     cdef int entries = job.model.size * job.model.size
-    cdef Totals* totals = sweep(sweeper, &job.model.data, diagonal_step, &job, SYMMETRIC_MATRIX)
+    job.operand = in_precision(job.point.coef, job.model.size, single, sweeper.operand)
+    cdef Totals* totals = sweep(sweeper, &job.model.data, diagonal_step, &job, SYMMETRIC_MATRIX,
+                                single)
     clear(out, entries)
     add_scaled(-job.model.tau, totals.matrix, entries, out)
 
 
 cdef void diagonal_curvature(const Model* model, const Point* point, Sweeper* sweeper,
-                             double own_share, double* out) noexcept nogil:
+                             double own_share, bint single, double* out) noexcept nogil:
     """The first term, with that share of each row's product with itself."""
-    diagonal_part(CurvatureSweep(model, point, NULL, 0, 1.5, own_share), sweeper, out)
+    diagonal_part(CurvatureSweep(model, point, NULL, 0, 1.5, own_share), sweeper, single, out)
 
 
 cdef void concave_curvature(const Model* model, const Point* point, Sweeper* sweeper,
                             double* out) noexcept nogil:
     """An upper bound, the information in Firth's pseudo-data. For one factor alone it is exact."""
-    diagonal_part(CurvatureSweep(model, point, NULL, 0, 0.5, 0), sweeper, out)
+    diagonal_part(CurvatureSweep(model, point, NULL, 0, 0.5, 0), sweeper, False, out)
+
+
+cdef void add_normal_bands(const Model* model, const Point* point, double* out) noexcept nogil:
+    """What the double sum would be for normally spread rows and a rare event, with no sweep.
+
+    Then t_ab follows from g, the gradient of log det I: the sum is g g' / k, and 2 |g|^2 / k^2 of
+    the information in each direction across g.
+    """
+    cdef const double* gradient = point.penalty_gradient
+    cdef int j, k = model.size
+    cdef double scale = 1 / (model.tau * k * k)
+    add_scaled(2 * scale * inverse_form(point.root, k, gradient), point.information, k * k, out)
+    for j in range(k):
+        add_scaled((k - 2) * scale * gradient[j], gradient, k, out + j * k)
 
 
 cdef void band_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:

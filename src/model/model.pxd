@@ -122,7 +122,8 @@ cdef Status evaluate_increment(const Reference* reference, const Model* model, P
 # curvature.pxi
 
 cdef void diagonal_curvature(const Model* model, const Point* point, Sweeper* sweeper,
-                             double own_share, double* out) noexcept nogil
+                             double own_share, bint single, double* out) noexcept nogil
+cdef void add_normal_bands(const Model* model, const Point* point, double* out) noexcept nogil
 cdef void concave_curvature(const Model* model, const Point* point, Sweeper* sweeper,
                             double* out) noexcept nogil
 cdef void add_curvature_band(const Model* model, const Point* point, Sweeper* sweeper, int band,

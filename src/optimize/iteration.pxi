@@ -112,7 +112,7 @@ cdef Status fit(Solver* solver, const double* start, const double* curvature, do
     if status != OK:
         return status
     if solver.model.tau and not curvature:
-        follow_concave(solver)
+        guess_curvature(solver)
     if not propose(solver):
         return SINGULAR
     record(&solver.trace, &solver.point, &solver.step, NAN)

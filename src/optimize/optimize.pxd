@@ -27,6 +27,7 @@ cdef enum:
     LONG_LAST_STEP = 1 << 3
     CONCAVE_CURVATURE = 1 << 4
     SADDLE = 1 << 5
+    FIRST_CURVATURE = 1 << 22
 
 
 cdef struct Iteration:      # all doubles, so that a trace is a matrix

@@ -9,9 +9,9 @@ from firthc._core.linalg cimport (
     quadratic_form, set_sum, solve, stopped, take,
 )
 from firthc._core.model cimport (
-    Convexity, add_curvature_band, add_penalty_gradient, concave_curvature, concave_part,
-    curvature_bands, diagonal_curvature, evaluate, evaluate_increment, firth_model, increment_error,
-    largest_relative_change, new_point, new_reference, to_caller_units,
+    Convexity, add_curvature_band, add_normal_bands, add_penalty_gradient, concave_curvature,
+    concave_part, curvature_bands, diagonal_curvature, evaluate, evaluate_increment, firth_model,
+    increment_error, largest_relative_change, new_point, new_reference, to_caller_units,
 )
 
 include "thresholds.pxi"

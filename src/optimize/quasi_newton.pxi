@@ -84,21 +84,29 @@ cdef void update_curvature(Solver* solver) noexcept nogil:
 cdef void estimate_curvature(Solver* solver, int bands) noexcept nogil:
     """Compute it from its first `bands` bands, and a guess at the others."""
     cdef const Model* model = &solver.model
-    cdef const double* gradient = solver.point.penalty_gradient
     cdef double* matrix = solver.curvature.matrix
     cdef int j, size = model.size
-    cdef bint single = may_be_single(solver) and not wants_coefficients(&solver.precision)
+    cdef bint may_be_proof = bands and wants_coefficients(&solver.precision)
+    cdef bint single = may_be_single(solver) and not may_be_proof
     # For normally spread rows, band 0 has three times the share of each other pair (a, b).
     diagonal_curvature(model, &solver.point, &solver.sweeper,
-                       max(0, size + 1 - 2 * bands) / (size + 2.0), matrix)
+                       max(0, size + 1 - 2 * bands) / (size + 2.0), single, matrix)
     for j in range(bands):
         add_curvature_band(model, &solver.point, &solver.sweeper, j, single, matrix)
-    if not bands:  # band 0 is at least g g' / k, where g is the gradient of log det I
-        for j in range(size):
-            add_scaled(gradient[j] / (model.tau * size), gradient, size, matrix + j * size)
-    solver.report.double_passes += 1 + bands * (not single)
-    solver.report.single_passes += bands * single
+    if not bands:
+        add_normal_bands(model, &solver.point, matrix)
+    solver.report.double_passes += (1 + bands) * (not single)
+    solver.report.single_passes += (1 + bands) * single
     solver.curvature.exact = bands == curvature_bands(model)
+
+
+cdef void guess_curvature(Solver* solver) noexcept nogil:
+    """At the start of a fit that was given none."""
+    if not solver.model.data.tiles:
+        follow_concave(solver)
+    elif (solver.model.tau * solver.point.convexity.max_q > CURVED_PENALTY
+          and takes(&solver.report, FIRST_CURVATURE)):
+        estimate_curvature(solver, 0)
 
 
 cdef bint note_slow_step(Solver* solver) noexcept nogil:

@@ -13,7 +13,7 @@ cdef bint is_safely_concave(Solver* solver) noexcept nogil:
     cdef int band = 0
     if solver.point.convexity.bound <= 1 - CONCAVITY_MARGIN:
         return True
-    diagonal_curvature(model, &solver.point, &solver.sweeper, 0, curvature.bound)
+    diagonal_curvature(model, &solver.point, &solver.sweeper, 0, False, curvature.bound)
     while not factor_hessian(&solver.newton, solver.point.information, 1 - CONCAVITY_MARGIN,
                              curvature.bound, 1):
         if band == curvature_bands(model) or stopped(&solver.sweeper):

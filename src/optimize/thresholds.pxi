@@ -39,6 +39,8 @@ cdef enum:
 cdef double[N_DAMPINGS] DAMPINGS = [1, 0.9, 0.7, 0.45, 0.2, 0]
 # Tuned: a step is slow if it leaves this share of the decrement, within this length of the maximum.
 cdef double SLOW_RATIO = 0.4, NEAR_MAXIMUM = 1
+# Cost: from this tau max q, an estimate at the start, which is a third of a pass, saves about one.
+cdef double CURVED_PENALTY = 0.35
 # Tuned: slow steps for each estimate; the bands below which the exact curvature is soon renewed.
 cdef int SLOW_STEPS_PER_ESTIMATE = 3, CHEAP_BANDS = 16
 # Tuned: if a move changes a column's information by this factor, what was learnt is void.

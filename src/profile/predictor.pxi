@@ -37,7 +37,7 @@ cdef bint prepare_start(Solver* solver, double* remainder) noexcept nogil:
         estimate_curvature(solver, 0)
     if model.size < FROZEN_Q_SIZE or model.precision or not takes(&solver.report, FROZEN_Q):
         return False
-    diagonal_curvature(model, &solver.point, &solver.sweeper, 0, remainder)
+    diagonal_curvature(model, &solver.point, &solver.sweeper, 0, may_be_single(solver), remainder)
     set_sum(solver.curvature.matrix, -1, remainder, model.size * model.size, remainder)
     return True
 

@@ -86,7 +86,7 @@ cdef class Objective:
         cdef double* curvature = self.solver.curvature.matrix
         clear(curvature, model.size * model.size)
         if model.tau:
-            diagonal_curvature(model, &self.solver.point, &self.solver.sweeper, 0, curvature)
+            diagonal_curvature(model, &self.solver.point, &self.solver.sweeper, 0, False, curvature)
             for band in range(int(min(bands, curvature_bands(model)))):
                 add_curvature_band(model, &self.solver.point, &self.solver.sweeper, band, False,
                                    curvature)

@@ -54,6 +54,7 @@ FITS = {
     "increments": lambda: simulate(n=600),
     "single_leverages": lambda: simulate(n=600),
     "long_last_step": ending_in_a_long_step,
+    "first_curvature": lambda: workloads.paper(500, 0.05, 0),
     "concave_curvature": lambda: levels(1500, 90, 0.2),
     "chord_steps": lambda: simulate(n=600),
     "frozen_q": lambda: simulate(n=900, p=30),
