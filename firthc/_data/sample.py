@@ -84,9 +84,7 @@ class Labels:
     clusters: Clusters | None = None
     intercept_name: str = "Intercept"
     constant_term: str | None = None  # a column of ones that could not be made the intercept
-    n_uncoded: int = (
-        0  # rows not `used` because they have no weight, and a level that only such have
-    )
+    n_uncoded: int = 0  # rows not `used`: they have no weight, and a level that only such have
 
     @property
     def names(self) -> list[str]:
@@ -167,7 +165,7 @@ def _read_plain(X: Any, frame: Frame | None, y: Any, intercept: bool) -> Sample 
         if not (library_of(y) and is_series(y) and (values := plain_numbers(y)) is not None):
             return None
         name, index, y = name_of(y, "y"), index_of(y), values
-    if not (y.ndim == 1 and y.size and y.dtype.kind in "biuf"):
+    if not (y.ndim == 1 and y.size and (kind := y.dtype.kind) in "biuf"):
         return None
     if type(X) is np.ndarray and X.ndim == 2:
         coding: Coding = ArrayCoding(width := X.shape[1])
@@ -184,7 +182,7 @@ def _read_plain(X: Any, frame: Frame | None, y: Any, intercept: bool) -> Sample 
         return None
     if matrix is None or matrix.shape[0] != len(y) or (outcome := copy_if_shares(y)) is None:
         return None
-    labels = Labels(coding, intercept, name, True if y.dtype.kind == "b" else 1, None, None, index)
+    labels = Labels(coding, intercept, name, True if kind == "b" else 1, None, None, index)
     return Sample(matrix, outcome, None, None, labels)
 
 

@@ -32,26 +32,21 @@ class Fitted:
 
     def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
         self.design, self.method, self.estimate = design, method, estimate
-        self.sampled = design.labels.sampled
-        self.is_robust = (
-            self.sampled or design.labels.clusters is not None
-        )  # only the sandwich holds
+        self.converged, self.sampled = not estimate.status, design.labels.sampled
+        # If so, only the sandwich covariance holds.
+        self.is_robust = self.sampled or design.labels.clusters is not None
         self.coef = design.for_population(estimate.coef)  # in the working columns
         params, errors = estimates_and_errors(design.basis, self.coef, estimate.root)
         if estimate.status:
-            params[:] = errors[:] = np.nan
-        if len(params) < design.width:
-            params, errors = self.widen(params), self.widen(errors)
-        self.params, self.bse = frozen(params), frozen(errors)
+            params = errors = frozen(np.full(design.width, np.nan))
+        elif len(params) < design.width:
+            params, errors = frozen(self.widen(params)), frozen(self.widen(errors))
+        self.params, self.bse = params, errors
         self.known: dict[Any, Any] = {}  # costly answers, by what was asked
 
     @property
     def names(self) -> list[str]:
         return self.design.labels.names
-
-    @property
-    def converged(self) -> bool:
-        return not self.estimate.status
 
     @property
     def threads(self) -> int:

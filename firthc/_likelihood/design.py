@@ -53,9 +53,9 @@ class Design:
     # What several methods need, so that comparing them computes it once.
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
-    def shared(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+    def shared(self, key: Hashable, compute: Callable[..., Value], *arguments: Any) -> Value:
         if key not in self._shared:
-            self._shared[key] = compute()
+            self._shared[key] = compute(*arguments)
         return self._shared[key]
 
     @property

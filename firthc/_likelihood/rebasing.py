@@ -75,7 +75,7 @@ def _whitened(rows: Rows, root: Floats) -> tuple[Rows, Floats]:
 
 def needs_rebasing(problem: Problem, top: Point) -> bool:
     """Whether Firth's maximum, or the tests and limits around it, would be imprecise."""
-    if not problem.tau or top.status not in (Status.OK, Status.IMPRECISE):
+    if not problem.tau or (top.status and top.status != Status.IMPRECISE):
         return False
     # Sparse rows would become dense, which only a failure is worth.
     return bool(top.status) if problem.rows.is_sparse else top.inflation > MAX_INFLATION

@@ -60,10 +60,6 @@ class Surface:
         top = problem.fit(start, settings, starts, curvature)
         return cls(problem, settings, top, bool(starts or not problem.tau))
 
-    @property
-    def n_maxima(self) -> int:
-        return 1 if self.top.others is None else 1 + len(self.top.others)
-
     def highest(self) -> Point:
         """The highest known maximum, ready for tests and limits to set out from."""
         if self._highest is None:
@@ -80,22 +76,16 @@ class Surface:
         if excess > self.excess:
             self.excess, self.higher = excess, coef
 
-    def _padded(self, rows: Floats) -> Floats:
-        """Constraints on the columns' coefficients, extended to any further ones."""
-        if rows.shape[-1] == self.problem.size:
-            return rows if rows.flags.c_contiguous else rows.copy()
-        out = np.zeros((*rows.shape[:-1], self.problem.size))
-        out[..., : rows.shape[-1]] = rows
-        return out
-
     def tests(self, rows: Floats, values: Floats, only: bool = False) -> Searches:
         """Likelihood-ratio statistics for each rows[i] @ theta == values[i].
 
         If this is the `only` search, preparing the start would not repay its cost.
         """
-        start, rows = self.top if only else self.highest(), self._padded(rows)
+        start = self.top if only else self.highest()
         found = find_tests(self.problem, start, rows, values, self.settings)
-        return self._checked(found, find_tests, start, rows, values)
+        if found.failures or found.excess:
+            self._mend(found, find_tests, start, rows, values)
+        return found
 
     def limits(self, contrasts: Floats, sides: Floats, alpha: float, basis: Floats) -> Searches:
         """The lower (side -1) or upper (side 1) profile limit of each contrast.
@@ -103,17 +93,16 @@ class Surface:
         The `basis` has a contrast for each of the caller's coefficients. Where the likelihood is
         multimodal, their limits are found first, and guide all others.
         """
-        start, contrasts, drop = self.highest(), self._padded(contrasts), profile_drop(alpha)
+        start, drop = self.highest(), profile_drop(alpha)
         if start.is_multimodal and drop not in self._shared:
             self._shared[drop] = share_limits(self.problem, start, basis, self.settings, drop)
         shared = self._shared.get(drop)
         found = find_limits(self.problem, start, contrasts, sides, self.settings, drop, shared)
-        return self._checked(found, find_limits, start, contrasts, sides, drop)
-
-    def _checked(
-        self, found: Searches, search: Any, start: Point, rows: Floats, *more: object
-    ) -> Searches:
-        if found.failures and self.problem.tau:
-            retry_failures(found, search, self.problem, start, self.settings, rows, *more)
-        self._note_higher(found.excess, found.higher)
+        if found.failures or found.excess:
+            self._mend(found, find_limits, start, contrasts, sides, drop)
         return found
+
+    def _mend(self, found: Searches, search: Any, start: Point, *arguments: Any) -> None:
+        if found.failures and self.problem.tau:
+            retry_failures(found, search, self.problem, start, self.settings, *arguments)
+        self._note_higher(found.excess, found.higher)

@@ -39,9 +39,10 @@ class Estimate:
     @classmethod
     def at_top(cls, surface: Surface, design: Design) -> Estimate:
         top, shift = surface.top, surface.problem.tau * design.log_det_change
-        coef, value = top.coef[: len(design.kept)], top.value + shift
-        estimate = cls(coef, top.root, surface, value, top.status, top.iterations, surface.n_maxima)
+        coef = top.coef if surface.problem.pseudo_weights is None else top.coef[:-1]
+        estimate = cls(coef, top.root, surface, top.value + shift, top.status, top.iterations)
         if top.others is not None:
+            estimate.n_maxima += len(top.others)
             estimate.is_tied = top.is_tied(surface.settings.tol)
         if top.trace is not None:
             estimate.trace = top.trace + shift * np.equal(TRACE_COLUMNS, "objective")
@@ -89,14 +90,12 @@ def estimate_soundly(
     method: Method, design: Design, settings: Settings, start: Floats | None = None
 ) -> tuple[Design, Estimate]:
     """The method's estimate, and the design that it is of: in other columns, if need be."""
-    estimate = method._estimate(design, settings, start)
-    for _ in range(MAX_REBASES):
-        if not needs_rebasing(estimate.surface.problem, estimate.surface.top):
-            break
+    estimate, left = method._estimate(design, settings, start), MAX_REBASES
+    while left and needs_rebasing(estimate.surface.problem, estimate.surface.top):
         if start is None:  # search again from there
             settings = settings._replace(n_starts=max(settings.n_starts, 2))
         design, start = rebased_design(design, estimate.surface.top)
-        estimate = method._estimate(design, settings, start)
+        estimate, left = method._estimate(design, settings, start), left - 1
     return design, estimate
 
 

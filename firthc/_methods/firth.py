@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -67,15 +66,15 @@ class Firth(Method):
         problem = Problem(design.rows, self.tau)
         if start is not None:  # which chooses the maximum, so no others are sought unasked
             return Estimate.at_top(Surface.climb(problem, start, settings), design)
-        climb = partial(Surface.climb, problem, design.start, settings, explore=True)
-        return Estimate.at_top(design.shared((self.tau, settings), climb), design)
+        climb = problem, design.start, settings, True
+        return Estimate.at_top(design.shared((self.tau, settings), Surface.climb, *climb), design)
 
     def _refit(self, design: Design, settings: Settings, neighbour: Estimate) -> Estimate:
         if not neighbour.surface.problem.tau or isinstance(self.tau, str) or self.ridge:
             return super()._refit(design, settings, neighbour)
         top, problem = neighbour.surface.top, Problem(design.rows, self.tau)
-        climb = partial(Surface.climb, problem, top.coef, settings, False, top.curvature)
-        return Estimate.at_top(design.shared((top, settings), climb), design)
+        climb = problem, top.coef, settings, False, top.curvature
+        return Estimate.at_top(design.shared((top, settings), Surface.climb, *climb), design)
 
 
 FIRTH = Firth()

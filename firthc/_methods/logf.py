@@ -37,7 +37,7 @@ class LogF(Method):
 
     def _estimate(self, design: Design, settings: Settings, start: Floats | None) -> Estimate:
         require_both_outcomes(design, "The log-F method")
-        pseudo = (design.source or design).shared(self, lambda: self._pseudo_rows(design))
+        pseudo = (design.source or design).shared(self, self._pseudo_rows, design)
         start = null_start(design) if start is None else start
         surface = Surface.climb(Problem(design.rows, prior_rows=pseudo), start, settings)
         return Estimate.at_top(surface, design)

@@ -26,7 +26,7 @@ class ColumnFacts(NamedTuple):
 
 
 def describe_columns(design: Design, threads: int) -> ColumnFacts:
-    return design.shared("columns", lambda: _describe_columns(design, threads))
+    return design.shared("columns", _describe_columns, design, threads)
 
 
 def _describe_columns(design: Design, threads: int) -> ColumnFacts:
@@ -37,9 +37,9 @@ def _describe_columns(design: Design, threads: int) -> ColumnFacts:
             "deviations undefined. Scale them to sum to the number of observations."
         )
     source = design.source or design
-    centres, recipes = source.shared("centred recipes", lambda: _recipes(source))
+    centres, recipes = source.shared("centred recipes", _recipes, source)
     if design.source and design.rows.n * design.rows.k <= KEPT_ENTRIES:
-        parts: Any = [source.shared("values", lambda: _values(source, recipes, threads))]
+        parts: Any = [source.shared("values", _values, source, recipes, threads)]
     else:
         parts = (_values(design, recipe[None], threads) for recipe in recipes)
     low, high, mean, squares, inside = np.hstack([column_moments(part, weights) for part in parts])

@@ -40,7 +40,7 @@ class Result(Stored):
     _version = 3
 
     def __init__(self, design: Design, method: Method, estimate: Estimate) -> None:
-        vars(self)["_fitted"] = Fitted(design, method, estimate)
+        self.__dict__["_fitted"] = Fitted(design, method, estimate)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A result cannot be changed.")
@@ -53,7 +53,7 @@ class Result(Stored):
     def _take_state(self, state: dict[str, Any]) -> None:
         from firthc._result import storage
 
-        vars(self)["_fitted"] = storage.restored(state)
+        self.__dict__["_fitted"] = storage.restored(state)
 
     def __copy__(self) -> Result:
         return self

@@ -31,6 +31,19 @@ cdef inline cnp.ndarray new_matrix(cnp.npy_intp rows, cnp.npy_intp columns, cons
     return array
 
 
+cdef inline cnp.ndarray frozen(cnp.ndarray array):
+    cnp.PyArray_CLEARFLAGS(array, cnp.NPY_ARRAY_WRITEABLE)
+    return array
+
+
+cdef inline cnp.ndarray part_of(cnp.ndarray vector, Py_ssize_t first, cnp.npy_intp size):
+    """vector[first:first + size], in a third of the time."""
+    cdef cnp.ndarray part = cnp.PyArray_SimpleNewFromData(1, &size, cnp.NPY_DOUBLE,
+                                                          data_of(vector) + first)
+    cnp.set_array_base(part, vector)
+    return part
+
+
 cdef inline cnp.ndarray new_square(int size):
     """With the SLACK that the kernels read beyond a matrix."""
     return np.zeros((size + SLACK, size))[:size]

@@ -8,7 +8,7 @@ cdef cnp.ndarray new_tiles(Py_ssize_t size):
     """Room for so many doubles, starting on a cache line."""
     cdef cnp.ndarray memory = new_vector(size + SLACK, NULL)
     cdef Py_ssize_t skip = SLACK - <size_t>data_of(memory) // sizeof(double) % SLACK
-    return memory[skip:skip + size]
+    return part_of(memory, skip, size)
 
 
 cdef Workspace open_sweeper(Sweeper* sweeper, Design* design, const RowsData* rows, int threads):
@@ -161,8 +161,8 @@ def prepare(cnp.ndarray matrix, bint intercept, y, weights, offset, int threads)
     cdef Py_ssize_t size = tiles_size(n, k)
     # One block for both copies is one that the allocator keeps for the next fit.
     tiles = new_tiles(size + size // 2 * has_single_copy(n, k))
-    single = tiles[size:] if has_single_copy(n, k) else None
-    cdef Rows rows = Rows(tiles[:size], k, y, weights, offset, single)
+    single = part_of(tiles, size, size // 2) if has_single_copy(n, k) else None
+    cdef Rows rows = Rows(part_of(tiles, 0, size), k, y, weights, offset, single)
     cdef Design design
     cdef Sweeper sweeper
     cdef Status status
@@ -182,9 +182,9 @@ def prepare(cnp.ndarray matrix, bint intercept, y, weights, offset, int threads)
 
 
 def estimates_and_errors(basis, coef, root):
-    """Estimates and standard errors in the caller's units. The covariance is root' root."""
+    """In the caller's units, as read-only arrays. The covariance is root' root."""
     cdef int k = len(basis), size = len(root)
     cdef cnp.ndarray params = new_vector(k, NULL), errors = new_vector(k, NULL)
     to_caller_units(doubles(basis, k * k), k, doubles(coef, k), doubles(root, size * size), size,
                     data_of(params), data_of(errors))
-    return params, errors
+    return frozen(params), frozen(errors)

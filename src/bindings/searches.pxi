@@ -98,10 +98,21 @@ cdef Searches run_batch(Batch* batch, Py_ssize_t count, Problem problem, Point s
     return found
 
 
+cdef cnp.ndarray padded_rows(cnp.ndarray rows, int size):
+    """Contiguous constraints on all of a model's coefficients, from those on its columns'."""
+    cdef Py_ssize_t given = rows.shape[rows.ndim - 1]
+    if given == size:
+        return cnp.PyArray_GETCONTIGUOUS(rows)
+    padded = np.zeros((*(<object>rows).shape[:rows.ndim - 1], size))
+    padded[..., :given] = rows
+    return padded
+
+
 def find_tests(Problem problem not None, Point start not None, rows, values, settings):
     """For each i, the likelihood-ratio statistic for rows[i] @ theta == values[i]."""
     cdef Batch batch
     count, batch.constraints = values.shape
+    rows = padded_rows(rows, problem.model.size)
     batch.rows = doubles(rows, values.size * problem.model.size)
     batch.values = doubles(values, values.size)
     return run_batch(&batch, count, problem, start, settings)
@@ -114,6 +125,7 @@ def find_limits(Problem problem not None, Point start not None, contrasts, sides
     """
     cdef Batch batch
     batch.constraints, batch.drop, batch.shared = 0, drop, NULL if shared is None else &shared.data
+    contrasts = padded_rows(contrasts, problem.model.size)
     batch.rows = doubles(contrasts, len(sides) * problem.model.size)
     batch.values = doubles(sides, len(sides))
     return run_batch(&batch, len(sides), problem, start, settings)

@@ -69,8 +69,7 @@ def upper_tails(statistics):
     cdef cnp.ndarray result = new_vector(n, NULL)
     for i in range(n):
         data_of(result)[i] = erfc(sqrt(data[i] / 2))
-    cnp.PyArray_CLEARFLAGS(result, cnp.NPY_ARRAY_WRITEABLE)
-    return result
+    return frozen(result)
 
 
 def on_both_sides(contrasts):

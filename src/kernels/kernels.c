@@ -73,7 +73,8 @@ static ptrdiff_t unusual_rows(ptrdiff_t count, const int8_t *values, int8_t usua
 
 static void standardise(ptrdiff_t count, const void *values, int size, double centre, double scale,
                         double *restrict out) {
-#define FROM(type) for (ptrdiff_t i = 0; i < count; i++) out[i] = (((const type *)values)[i] - centre) * scale
+#define FROM(type) \
+    for (ptrdiff_t i = 0; i < count; i++) out[i] = (((const type *)values)[i] - centre) * scale
     if (size == 1) FROM(int8_t);
     else if (size == 4) FROM(float);
     else FROM(double);
@@ -177,17 +178,18 @@ static void sum_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *weigh
     }
 }
 
+/* The dot product of entries 0..last of two vectors, which may be read a little further. */
+INLINE double dot_to(int last, const double *a, const double *b) {
+    const int whole = last & -LANES;
+    const bits inside = (bits)(lane_numbers() <= splat(last - whole));
+    vec sum = (vec)((bits)(load(a + whole) * load(b + whole)) & inside);
+    for (int l = 0; l < whole; l += LANES) sum += load(a + l) * load(b + l);
+    return lane_sum(sum);
+}
+
 static void dot_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *matrix, int k,
                      const double *vector, double *out) {
-    const int whole = (k - 1) / LANES * LANES;
-    const bits inside = (bits)(lane_numbers() < splat(k - whole));
-    const vec last = load(vector + whole);
-    for (ptrdiff_t m = 0; m < count; m++) {
-        const double *row = matrix + (rows ? rows[m] : m) * k;
-        vec sum = (vec)((bits)(last * load(row + whole)) & inside);
-        for (int l = 0; l < whole; l += LANES) sum += load(vector + l) * load(row + l);
-        out[m] = lane_sum(sum);
-    }
+    for (ptrdiff_t m = 0; m < count; m++) out[m] = dot_to(k - 1, matrix + rows[m] * k, vector);
 }
 
 /* Products of a vector and a matrix are formed so many vectors at a time, in registers. */
@@ -204,10 +206,23 @@ INLINE void weighted_sum(const double *rows, ptrdiff_t stride, const double *coe
     EACH(d, width) store(out + d * LANES, sum[d]);
 }
 
-static void combine(const double *matrix, int k, const double *vector, double *out) {
-    for (int l = 0; l < k; l += WIDE * LANES)
+INLINE void combine_rows(const double *matrix, int k, const double *vector, double *out,
+                         const int is_lower) {
+    for (ptrdiff_t l = 0; l < k; l += WIDE * LANES) {
+        const ptrdiff_t first = is_lower ? l : 0;
         WITH_CONSTANT((k - l + LANES - 1) / LANES, WIDE,
-                      weighted_sum(matrix + l, k, vector, 1, k, out + l, 0, WIDTH))
+                      weighted_sum(matrix + first * k + l, k, vector + first, 1, k - first, out + l,
+                                   0, WIDTH))
+    }
+}
+
+static void combine(const double *matrix, int k, const double *vector, double *out) {
+    combine_rows(matrix, k, vector, out, 0);
+}
+
+static void solve(const double *root, int k, const double *vector, double *work, double *out) {
+    for (ptrdiff_t j = 0; j < k; j++) work[j] = dot_to(j, root + j * k, vector);
+    combine_rows(root, k, work, out, 1);
 }
 
 static void add_outer(int k, const double *a, const double *b, double *matrix) {
@@ -230,7 +245,8 @@ static int factor(const double *matrix, int k, int first, int last, const double
             store(row + l, load(matrix + j * k + l));
             store(row + half + l, splat(0));
         }
-        store(row + half + start, choose((bits)(lane_numbers() == splat(j - start)), splat(1), splat(0)));
+        const bits diagonal = (bits)(lane_numbers() == splat(j - start));
+        store(row + half + start, choose(diagonal, splat(1), splat(0)));
         for (ptrdiff_t l = start; l < end; l += WIDE * LANES) {
             const ptrdiff_t zeros = l > half ? l - half : 0;
             const double *above = work + zeros * stride;
@@ -257,4 +273,4 @@ extern const RowKernels NAMED(doubles_, ISA), NAMED(singles_, ISA);
 
 const Kernels NAMED(kernels_, ISA) = {QUOTE(ISA), LANES, WIDEST, &NAMED(doubles_, ISA),
     &NAMED(singles_, ISA), gather, unusual_rows, standardise, tally, add_score_sums, sum_rows,
-    dot_rows, combine, add_outer, factor};
+    dot_rows, combine, solve, add_outer, factor};

@@ -154,6 +154,10 @@ typedef struct {
     /* out = matrix' vector, for a square matrix. `out` has SLACK too. */
     void (*combine)(const double *matrix, int k, const double *vector, double *out);
 
+    /* out = root' root vector, for a lower triangular root. Both vectors have SLACK, and may be one;
+     * `work` has room for k numbers. */
+    void (*solve)(const double *root, int k, const double *vector, double *work, double *out);
+
     /* matrix += a b' + b a'. */
     void (*add_outer)(int k, const double *a, const double *b, double *matrix);
 

@@ -57,10 +57,12 @@ cdef extern from "kernels.h" nogil:
         void (*dot_rows)(Py_ssize_t, const Py_ssize_t*, const double*, int, const double*,
                          double*) noexcept nogil
         void (*combine)(const double*, int, const double*, double*) noexcept nogil
+        void (*solve)(const double*, int, const double*, double*, double*) noexcept nogil
         void (*add_outer)(int, const double*, const double*, double*) noexcept nogil
         int (*factor)(const double*, int, int, int, const double*, double*, double*) noexcept nogil
 
     const Kernels* usable_kernels(int rank)
+    void prefetch "__builtin_prefetch" (const void* address)
 
 
 cdef extern from "system.h" nogil:

@@ -94,8 +94,6 @@ cdef enum:
 
 cdef size_t factor_work_size(size_t k) noexcept nogil
 cdef bint find_root(const double* matrix, int k, double* work, double* root) noexcept nogil
-cdef void solve(const double* root, int k, const double* vector, double* work,
-                double* out) noexcept nogil
 cdef double inverse_form(const double* root, int k, const double* vector) noexcept nogil
 cdef double quadratic_form(const double* matrix, int k, const double* vector,
                            double* work) noexcept nogil

@@ -7,7 +7,7 @@ from scipy.linalg.cython_lapack cimport dlauum, dpotrf, dtrtri
 from firthc._core.blas_integer cimport blas_int
 from firthc._core.kernels cimport (
     MAX_LANES, MAX_THREADS, PANEL, STRIP, TILE, allocate_aligned, enter_blas, free_aligned,
-    leave_blas, monotonic_seconds, run_tasks, usable_kernels,
+    leave_blas, monotonic_seconds, prefetch, run_tasks, usable_kernels,
 )
 
 import os

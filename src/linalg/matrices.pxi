@@ -33,13 +33,6 @@ cdef bint find_root(const double* matrix, int k, double* work, double* root) noe
     return info == 0
 
 
-cdef void solve(const double* root, int k, const double* vector, double* work,
-                double* out) noexcept nogil:
-    """out = A^-1 vector, which may overwrite `vector`. `work` has room for k numbers."""
-    kernels.dot_rows(k, NULL, root, k, vector, work)
-    kernels.combine(root, k, work, out)
-
-
 cdef double inverse_form(const double* root, int k, const double* vector) noexcept nogil:
     """vector' A^-1 vector."""
     cdef double total = 0, entry

@@ -12,5 +12,8 @@ cdef int MAX_CHUNKS = 64, CHUNK_ROWS_PER_COLUMN = 8
 cdef int MIN_CHUNK_TILES = 32
 # Cost: the `pass_cost` at which a sweep takes about ten times as long as starting a thread.
 cdef double COST_PER_THREAD = 1.5e7
+# Cost: beyond so many rows, an array for each has left the cache by the next sweep. The processor
+# does not fetch it ahead, since a tile reads too little of it at a time.
+cdef Py_ssize_t UNCACHED_ROWS = 5000
 # Policy: Ctrl-C is looked for this often, which is too soon for a person to notice.
 cdef double POLL_SECONDS = 0.05

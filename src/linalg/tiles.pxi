@@ -44,8 +44,12 @@ cdef Py_ssize_t count_entries(const Rows* rows, int j, Py_ssize_t enough) noexce
 
 cdef const double* padded(const double* values, const Tile* tile, double* space) noexcept nogil:
     """The tile's share of a per-row array, in its precision and padded by zeros. NULL stays so."""
+    cdef int i
     if values == NULL:
         return NULL
+    if tile.first >= UNCACHED_ROWS:
+        for i in range(TILE, 2 * TILE, 8):
+            prefetch(values + tile.first + i)
     if tile.count == tile.rows and not tile.single:
         return values + tile.first
     if tile.count < tile.rows:

@@ -76,7 +76,7 @@ cdef void guess_start(Design* design, const Totals* totals, bint intercept) noex
         return
     for j in range(k):
         score[j] = (totals.vectors[j] - totals.matrix[j] * events / weight) / (rate * (1 - rate))
-    solve(design.root, k, score, design.work, start)
+    kernels.solve(design.root, k, score, design.work, start)
     cdef double sd = sqrt(abs(dot(start, score, k)) / weight)
     cdef double shrink = min(1.0, MAX_START_SD / sd) if sd > 0 else 1
     for j in range(k):

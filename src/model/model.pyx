@@ -9,8 +9,7 @@ from firthc._core.linalg cimport (
     FULL_MATRIX, INTERRUPTED, NARROW, NOT_FINITE, NO_MATRIX, OK, SINGULAR, SYMMETRIC_MATRIX,
     Product, TileStep, Totals, add_band, add_cross, add_scaled, add_score, add_square, band_operand,
     clear, copy, dense_rows, dot, factor_work_size, find_root, interrupted, inverse_form, kernels,
-    norm_operand, padded, set_sum, solve, squared_norms, stopped, sweep, take, tile_times,
-    transform,
+    norm_operand, padded, set_sum, squared_norms, stopped, sweep, take, tile_times, transform,
 )
 
 include "thresholds.pxi"

@@ -7,7 +7,7 @@ from libc.string cimport memcmp
 from firthc._core.kernels cimport TILE, run_tasks
 from firthc._core.linalg cimport (
     IMPRECISE, INTERRUPTED, OK, SINGULAR, STALLED, Rows, add_scaled, clear, copy, count_entries,
-    dense_rows, dot, find_root, interrupted, kernels, pass_cost, read_row, set_sum, solve,
+    dense_rows, dot, find_root, interrupted, kernels, pass_cost, read_row, set_sum,
     squared_distance, stopped, take, take_bytes,
 )
 from firthc._core.model cimport Convexity, Model, Point, firth_model, linear_predictor

@@ -79,7 +79,7 @@ cdef void list_rows(Survey* survey, Solver* solver) noexcept nogil:
 cdef void cheapest_move(Survey* survey, int size, const double* row, double* out) noexcept nogil:
     """I^-1 row, within the constraints: the move that changes its link at the least cost."""
     cdef int m
-    solve(survey.root, size, row, survey.work, survey.work + size)
+    kernels.solve(survey.root, size, row, survey.work, survey.work + size)
     copy(survey.work + size, size, out)
     for m in range(survey.n_normals):
         add_scaled(-dot(row, survey.normals + m * size, size), survey.normals + m * size, size, out)

@@ -104,7 +104,7 @@ cdef void newton_step(Newton* newton, const double* gradient, double* out) noexc
     copy(gradient, size, out)
     for m in range(held.count):
         add_scaled(-out[held.pivots[m]], held.rows + m * size, size, out)
-    solve(newton.root, size, out, newton.work, out)
+    kernels.solve(newton.root, size, out, newton.work, out)
     restore_pivots(newton, out)
 
 

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, NAN, atanh, copysign, expm1, hypot, log1p, sqrt
 from firthc._core.linalg cimport (
     IMPRECISE, INTERRUPTED, ITERATION_LIMIT, OK, SINGULAR, STALLED, absolute_sum, add_scaled,
     add_square, clear, copy, dot, factor_work_size, find_root, inverse_form, kernels, new_sweeper,
-    quadratic_form, set_sum, solve, stopped, take,
+    quadratic_form, set_sum, stopped, take,
 )
 from firthc._core.model cimport (
     Convexity, add_curvature_band, add_normal_bands, add_penalty_gradient, concave_curvature,

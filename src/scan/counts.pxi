@@ -2,10 +2,6 @@
 #
 # Most rows are neither an event nor a gap, so the exposure's own tally needs few corrections.
 
-cdef extern from *:
-    void prefetch "__builtin_prefetch" (const void* address) noexcept nogil
-
-
 cdef inline double share_of(const Outcome* outcome, Py_ssize_t i) noexcept nogil:
     return outcome.shares[i] if outcome.shares else 1
 

@@ -102,7 +102,7 @@ cdef double missing_shift(Exposure* exposure, double* move) noexcept nogil:
     """
     cdef int k = exposure.null.rows.k
     set_sum(exposure.left.score, -1, exposure.null.reference.score, k, exposure.vector)
-    solve(exposure.root, k, exposure.vector, exposure.work, move)
+    kernels.solve(exposure.root, k, exposure.vector, exposure.work, move)
     return dot(exposure.vector, move, k)
 
 
@@ -122,7 +122,7 @@ cdef bint has_shifted(Exposure* exposure, double* coef) noexcept nogil:
 cdef void regress(Exposure* exposure, double score, double squares) noexcept nogil:
     """From the sums of residual g and variance g^2, with Z' (variance g) in `exposure.vector`."""
     cdef int k = exposure.null.rows.k
-    solve(exposure.root, k, exposure.vector, exposure.work, exposure.adjustment)
+    kernels.solve(exposure.root, k, exposure.vector, exposure.work, exposure.adjustment)
     exposure.explained = dot(exposure.vector, exposure.adjustment, k)
     exposure.information = squares - exposure.explained
     exposure.score = score - dot(exposure.adjustment, exposure.left.score, k)

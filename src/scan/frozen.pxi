@@ -68,7 +68,7 @@ cdef void readjust(Frozen* frozen, const double* cross, double* skewed) noexcept
     cdef const double* typical = exposure.left.information
     cdef int k = exposure.null.rows.k
     cdef double* shift = frozen.work
-    solve(exposure.root, k, cross, frozen.work + k, shift)
+    kernels.solve(exposure.root, k, cross, frozen.work + k, shift)
     cdef double explained = dot(cross, shift, k)
     frozen.information = dot(cross, frozen.direction, k + 1) - explained
     frozen.staleness = explained / frozen.information
@@ -95,7 +95,7 @@ cdef void fill_gradient(Frozen* frozen, const double* change) noexcept nogil:
     set_sum(frozen.reference.score, 1, change, k + 1, frozen.gradient)
     add_scaled(null.tau, frozen.log_gradient, k + 1, frozen.gradient)
     set_sum(change, 1, null.reference.score, k, move)  # which takes out the null model's penalty
-    solve(frozen.exposure.root, k, move, frozen.work + k, move)
+    kernels.solve(frozen.exposure.root, k, move, frozen.work + k, move)
     for j in range(k):
         pull = dot(null.remainder + j * k, move, k)
         frozen.gradient[j] += pull
@@ -159,7 +159,7 @@ cdef bint take_frozen_steps(Frozen* frozen, const Exposure* exposure, Solver* so
         if isnan(totals.sums[0]) or not find_root(frozen.hessian, size, frozen.work, frozen.root):
             break
         length = sqrt(inverse_form(frozen.root, size, frozen.gradient))
-        solve(frozen.root, size, frozen.gradient, frozen.work, step)
+        kernels.solve(frozen.root, size, frozen.gradient, frozen.work, step)
         if not (length < longest and (length < 1 or absolute_sum(step, size) < 1)):
             break
         copy(coef, size, frozen.coef)

@@ -129,7 +129,7 @@ cdef void fill_far(OneColumn* model, Exposure* exposure, double* adjustment) noe
     for m in range(model.count):
         exposure.pulls[m] = null.variance[model.kept[m]] * model.values[m]
     kernels.sum_rows(model.count, model.kept, exposure.pulls, null.by_row, k, cross)
-    solve(exposure.root, k, cross, exposure.work, adjustment)
+    kernels.solve(exposure.root, k, cross, exposure.work, adjustment)
     cdef double information = exposure.information + dot(cross, adjustment, k)
     cdef double score = exposure.score + dot(exposure.left.score, adjustment, k)
     set_sum(exposure.adjustment, -1, adjustment, k, adjustment)

@@ -4,12 +4,12 @@ from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, exp, expf, isfinite, isnan, log, log1p, sqrt
 from libc.string cimport memcpy
 
-from firthc._core.kernels cimport SLACK, STRIP, TILE
+from firthc._core.kernels cimport SLACK, STRIP, TILE, prefetch
 from firthc._core.linalg cimport (
     FULL_MATRIX, NO_MATRIX, OK, STALLED, Scratch, Status, Tile, Totals, absolute_sum, add_scaled,
     add_score, clear, copy, dense_rows, dot, factor_work_size, find_root, has_single_copy,
-    interrupted, inverse_form, kernels, padded, quadratic_form, read_row, set_sum, solve,
-    squared_distance, sweep, take, take_bytes, tile_times,
+    interrupted, inverse_form, kernels, padded, quadratic_form, read_row, set_sum, squared_distance,
+    sweep, take, take_bytes, tile_times,
 )
 from firthc._core.model cimport (
     Model, Point, complete_reference, concave_part, evaluate, find_leverages, find_q, find_single_q,

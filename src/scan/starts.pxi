@@ -41,7 +41,7 @@ cdef void covariates_given(Exposure* exposure, const OneColumn* model, double be
     if not find_root(space, k, exposure.work, root):
         root = exposure.root
     add_scaled(-bend * min(inverse_form(root, k, out), total_variance(exposure)), typical, k, out)
-    solve(root, k, out, exposure.work, out)
+    kernels.solve(root, k, out, exposure.work, out)
     add_scaled(1, null.reference.coef, k, out)
     add_scaled(-beta, exposure.adjustment, k, out)
     out[k] = beta
@@ -59,5 +59,5 @@ cdef void adjustment_given(Exposure* exposure, const OneColumn* model, double be
         p = moved(probability(null, model.kept[m]), beta * x)
         exposure.pulls[m] = (p * (1 - p) - null.variance[model.kept[m]]) * x
     kernels.sum_rows(count, model.kept, exposure.pulls, null.by_row, k, out)
-    solve(exposure.root, k, out, exposure.work, out)
+    kernels.solve(exposure.root, k, out, exposure.work, out)
     add_scaled(1, exposure.adjustment, k, out)

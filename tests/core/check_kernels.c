@@ -193,6 +193,10 @@ static void check_products(int rows, int k) {
         row->narrow(k, wide, a);
         FOR(l, k) expect("factor and combine", dot(a, 1, lower + l * k, 1, k), j == l);
     }
+    FOR(j, k + SLACK) wide[j] = j < k ? x[j] : NAN;
+    kernels->solve(root, k, wide, other, wide);
+    kernels->combine(matrix, k, wide, other);
+    FOR(j, k) expect("solve", other[j], x[j]);
     row->transform(x, rows, k, lower, tile);
     row->squared_norms(x, rows, k, lower, a);
     FOR(i, rows) {
