@@ -192,8 +192,8 @@ static void dot_rows(ptrdiff_t count, const ptrdiff_t *rows, const double *matri
     for (ptrdiff_t m = 0; m < count; m++) out[m] = dot_to(k - 1, matrix + rows[m] * k, vector);
 }
 
-/* Products of a vector and a matrix are formed so many vectors at a time, in registers. */
-enum { WIDE = 4 };
+/* Products of a vector and a matrix are formed up to so many vectors at a time, in registers. */
+enum { WIDE = 7 };
 
 /* The sum over m < count of coef[m * step] * (`width` vectors at rows + m * stride). It is stored in
  * `out`, or subtracted from it. */
@@ -206,13 +206,22 @@ INLINE void weighted_sum(const double *rows, ptrdiff_t stride, const double *coe
     EACH(d, width) store(out + d * LANES, sum[d]);
 }
 
+/* The same for some of the numbers that are `left`. Returns how many. */
+INLINE ptrdiff_t weighted_sums(const double *rows, ptrdiff_t stride, const double *coef,
+                               ptrdiff_t step, int count, double *out, const int subtracts,
+                               ptrdiff_t left) {
+    const size_t vectors = (size_t)(left + LANES - 1) / LANES;
+#define SUM(width) weighted_sum(rows, stride, coef, step, count, out, subtracts, width)
+    if (vectors >= WIDE) return SUM(WIDE), WIDE * LANES;
+    WITH_CONSTANT(vectors, 4, SUM(WIDTH))
+    return 4 * LANES;
+}
+
 INLINE void combine_rows(const double *matrix, int k, const double *vector, double *out,
                          const int is_lower) {
-    for (ptrdiff_t l = 0; l < k; l += WIDE * LANES) {
+    for (ptrdiff_t l = 0; l < k;) {
         const ptrdiff_t first = is_lower ? l : 0;
-        WITH_CONSTANT((k - l + LANES - 1) / LANES, WIDE,
-                      weighted_sum(matrix + first * k + l, k, vector + first, 1, k - first, out + l,
-                                   0, WIDTH))
+        l += weighted_sums(matrix + first * k + l, k, vector + first, 1, k - first, out + l, 0, k - l);
     }
 }
 
@@ -247,11 +256,10 @@ static int factor(const double *matrix, int k, int first, int last, const double
         }
         const bits diagonal = (bits)(lane_numbers() == splat(j - start));
         store(row + half + start, choose(diagonal, splat(1), splat(0)));
-        for (ptrdiff_t l = start; l < end; l += WIDE * LANES) {
+        for (ptrdiff_t l = start; l < end;) {
             const ptrdiff_t zeros = l > half ? l - half : 0;
             const double *above = work + zeros * stride;
-            WITH_CONSTANT((end - l) / LANES, WIDE, weighted_sum(above + l, stride, above + j, stride,
-                                                                j - zeros, row + l, 1, WIDTH))
+            l += weighted_sums(above + l, stride, above + j, stride, j - zeros, row + l, 1, end - l);
         }
         const int usable = row[j] > floors[j];
         const double scale = usable ? sqrt(row[j]) * (1 / row[j]) : 1;
