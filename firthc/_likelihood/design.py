@@ -11,7 +11,7 @@ import numpy as np
 
 from firthc._base.errors import AliasedError, listing
 from firthc._base.typing import Floats, Integers
-from firthc._core.bindings import Rows, group_rows, prepare, total
+from firthc._core.bindings import Rows, merge_rows, prepare, total
 from firthc._data.coding import matrix_masks
 from firthc._data.columns import refuse_missing
 from firthc._data.containers import is_sparse
@@ -21,7 +21,7 @@ from firthc._likelihood.sparse import prepare_sparse
 
 # Repeated rows are merged in a sample of at least this many rows, if that leaves at most one row
 # in MERGE_RATIO. Hashing a row costs about as much as two passes over it.
-MIN_ROWS_TO_MERGE = 4000
+MIN_ROWS_TO_MERGE = 800
 MERGE_RATIO = 4
 
 Value = TypeVar("Value")
@@ -182,17 +182,10 @@ def _explain_aliased(sample: Sample, design: Design) -> str:
 
 def _merge_repeats(sample: Sample) -> tuple[Sample, Units | None]:
     """Turn repeated rows into weighted ones, if there are enough of them."""
-    n, offset = len(sample.y), sample.offset
-    # Among m rows drawn from d kinds, about m^2 / 2d repeat: here 8 or more if merging would pay.
-    few = sample.matrix[:: math.isqrt(n) // 2]
-    if not group_rows(few, None, len(few) - 5):
+    y, weights, offset = sample.y, sample.weights, sample.offset
+    if not (found := merge_rows(sample.matrix, y, weights, offset, len(y) // MERGE_RATIO)):
         return sample, None
-    if not (found := group_rows(sample.matrix, offset, n // MERGE_RATIO)):
-        return sample, None
-    row, firsts = found
-    events = sample.y if sample.weights is None else sample.y * sample.weights
-    weights = np.bincount(row, sample.weights).astype(float)
-    y = np.bincount(row, events) / np.where(weights > 0, weights, 1)
+    row, firsts, shares, totals = found
     offset = None if offset is None else offset[firsts]
-    merged = Sample(sample.matrix[firsts], y, weights, offset, sample.labels)
-    return merged, Units(row, sample.y, sample.weights)
+    merged = Sample(sample.matrix[firsts], shares, totals, offset, sample.labels)
+    return merged, Units(row, y, weights)

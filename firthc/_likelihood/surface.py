@@ -9,7 +9,6 @@ import functools
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from scipy.special import ndtri
 
 from firthc._base.settings import Settings

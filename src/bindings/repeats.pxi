@@ -11,47 +11,79 @@ ctypedef fused number:
 
 cdef inline uint64_t mix(uint64_t state, uint64_t word) noexcept nogil:
     # A small integer's double differs in its high bits only, so those are folded down.
-    state = (state ^ word ^ (word >> 32)) * GOLDEN_RATIO
-    return state ^ (state >> 29)
+    return (state ^ word ^ word >> 32) * GOLDEN_RATIO
 
 
-def group_rows(matrix, offset, Py_ssize_t limit):
-    """Number the distinct rows, comparing the float64 matrix and offset bit by bit.
+cdef Py_ssize_t number_rows(const Source* source, const double* offset, Py_ssize_t n,
+                            Py_ssize_t limit, int32_t* numbers, Py_ssize_t* firsts,
+                            int32_t* table) noexcept nogil:
+    """Compare the rows bit by bit, and return how many differ. It stops beyond the `limit`.
 
-    Returns each row's number and each number's first row, or None if there are over `limit`.
+    `table` has room for 4 `limit` slots, each for a number plus one.
     """
-    cdef const uint64_t[:, :] words = matrix.view(np.uint64)
-    cdef Py_ssize_t n = words.shape[0], k = words.shape[1]
-    cdef const uint64_t[:] extra = (
-        np.broadcast_to(0.0, n) if offset is None else offset).view(np.uint64)
-    groups_array, firsts_array = np.empty(n, np.int32), np.empty(limit + 1, np.int64)
-    cdef int32_t[::1] groups = groups_array
-    cdef int64_t[::1] firsts = firsts_array
-    # An open-addressed table of group numbers plus one, at most half full.
-    cdef int32_t[::1] table = np.zeros(2 << int(limit).bit_length(), np.int32)
-    cdef uint64_t state, difference, mask = table.shape[0] - 1
+    cdef const uint64_t* words = <const uint64_t*>source.values
+    cdef const uint64_t* extra = <const uint64_t*>offset
+    cdef Py_ssize_t down = source.row_stride, across = source.column_stride, k = source.columns
     cdef Py_ssize_t i, j, first, count = 0
-    with nogil:
-        for i in range(n):
-            state = mix(0, extra[i])
+    cdef uint64_t slot, difference
+    cdef int bits = 1
+    while 1 << bits < 2 * limit:
+        bits += 1
+    memset(table, 0, sizeof(int32_t) << bits)
+    for i in range(n):
+        slot = mix(0, extra[i]) if extra else 0
+        for j in range(k):
+            slot = mix(slot ^ slot >> 29, words[i * down + j * across])
+        slot >>= 64 - bits
+        while table[slot]:
+            first = firsts[table[slot] - 1]
+            difference = extra[i] ^ extra[first] if extra else 0
             for j in range(k):
-                state = mix(state, words[i, j])
-            while table[state & mask]:
-                first = firsts[table[state & mask] - 1]
-                difference = extra[i] ^ extra[first]
-                for j in range(k):
-                    difference |= words[i, j] ^ words[first, j]
-                if not difference:
-                    break
-                state += 1
-            else:
-                firsts[count] = i
-                count += 1
-                table[state & mask] = <int32_t>count
-                if count > limit:
-                    break
-            groups[i] = table[state & mask] - 1
-    return None if count > limit else (groups_array, firsts_array[:count])
+                difference |= words[i * down + j * across] ^ words[first * down + j * across]
+            if not difference:
+                break
+            slot = (slot + 1) & ((<uint64_t>1 << bits) - 1)
+        else:
+            if count == limit:
+                return limit + 1
+            firsts[count], count = i, count + 1
+            table[slot] = <int32_t>count
+        numbers[i] = table[slot] - 1
+    return count
+
+
+def merge_rows(cnp.ndarray matrix, y, weights, offset, Py_ssize_t limit):
+    """Each row's number among the distinct rows of the matrix and offset; and for each of those,
+    its first row, its share of events and its weight. None if there are over `limit`.
+    """
+    cdef Source source = source_of(matrix, len(y), False), few = source
+    cdef cnp.npy_intp i, n = len(y), step = max(<Py_ssize_t>sqrt(n) // 2, 1), count = n // step
+    cdef const double* own_y = doubles(y, n)
+    cdef const double* own_weights = doubles(weights, n)
+    cdef const double* own_offset = doubles(offset, n)
+    cdef cnp.ndarray rows = cnp.PyArray_EMPTY(1, &n, cnp.NPY_INT32, 0)
+    cdef cnp.ndarray firsts = cnp.PyArray_EMPTY(1, &n, cnp.NPY_INTP, 0)
+    cdef cnp.ndarray table = new_vector(2 * max(limit, count) + 1, NULL)
+    cdef int32_t* row = <int32_t*>data_of(rows)
+    cdef Py_ssize_t* first = <Py_ssize_t*>data_of(firsts)
+    cdef int32_t* slots = <int32_t*>data_of(table)
+    # Among m rows drawn from d kinds, about m^2 / 2d repeat: here 8 or more if d is below n / 4.
+    few.row_stride *= step
+    if number_rows(&few, NULL, count, count, row, first, slots) > count - LEAST_REPEATS:
+        return None
+    with nogil:
+        count = number_rows(&source, own_offset, n, limit, row, first, slots)
+    if count > limit:
+        return None
+    shares, totals = np.zeros(count), np.zeros(count)
+    cdef double* share = data_of(shares)
+    cdef double* total = data_of(totals)
+    for i in range(n):
+        total[row[i]] += own_weights[i] if own_weights else 1
+        share[row[i]] += own_weights[i] * own_y[i] if own_weights else own_y[i]
+    for i in range(count):
+        share[i] /= total[i] or 1
+    return rows, firsts[:count], shares, totals
 
 
 cdef inline uint64_t slot_of(double value, int bits) noexcept nogil:

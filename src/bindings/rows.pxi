@@ -144,18 +144,21 @@ cdef class Rows:
         return out
 
 
+cdef Source source_of(cnp.ndarray matrix, Py_ssize_t n, bint intercept) except *:
+    if not (cnp.PyArray_TYPE(matrix) == cnp.NPY_DOUBLE and cnp.PyArray_ISBEHAVED_RO(matrix)
+            and matrix.ndim == 2 and matrix.shape[0] == n > 0):
+        raise TypeError("expected an aligned float64 matrix with a row for each outcome")
+    return Source(data_of(matrix), matrix.strides[0] // <Py_ssize_t>sizeof(double),
+                  matrix.strides[1] // <Py_ssize_t>sizeof(double), matrix.shape[1], intercept)
+
+
 def prepare(cnp.ndarray matrix, bint intercept, y, weights, offset, int threads):
     """Precondition an aligned float64 matrix with any strides.
 
     Returns its `Rows`, the columns kept, the basis, a first guess and log det X'WX - log det Z'WZ;
     or None if a value is not finite.
     """
-    if not (cnp.PyArray_TYPE(matrix) == cnp.NPY_DOUBLE and cnp.PyArray_ISBEHAVED_RO(matrix)
-            and matrix.ndim == 2 and matrix.shape[0] == len(y) > 0):
-        raise TypeError("expected an aligned float64 matrix with a row for each outcome")
-    cdef Source source = Source(
-        data_of(matrix), matrix.strides[0] // <Py_ssize_t>sizeof(double),
-        matrix.strides[1] // <Py_ssize_t>sizeof(double), matrix.shape[1], intercept)
+    cdef Source source = source_of(matrix, len(y), intercept)
     cdef Py_ssize_t n = matrix.shape[0]
     cdef int k = source.columns + intercept
     cdef Py_ssize_t size = tiles_size(n, k)

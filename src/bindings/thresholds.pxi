@@ -14,3 +14,5 @@ cdef double SAME_PREDICTION = 1e-11
 cdef int LINE_ITERATIONS = 200
 # Cost: a shorter column is read in less time than it takes to regain the GIL from another thread.
 cdef Py_ssize_t LONG_COLUMN = 10000
+# Cost: with fewer repeats in a sample where 8 are expected at the least, no merging is tried.
+cdef int LEAST_REPEATS = 5

@@ -11,6 +11,7 @@ from conftest import assert_same_fit, simulate
 from numpy.testing import assert_allclose
 
 import firthc
+from firthc._core.bindings import merge_rows
 
 X, Y = simulate()
 X = (X * 4).round() + 20
@@ -231,6 +232,22 @@ def test_zero_weights_leave_rows_out():
     junk = np.r_[X, np.full((400, 3), 1e12)]
     result = firthc.fit(junk, np.r_[Y, np.ones(400)], weights=np.arange(550) < 150)
     assert_same_fit(result, EXPECTED)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("kinds", [1, 7, 256])
+def test_merged_rows_are_the_distinct_ones_up_to_a_limit(order, kinds):
+    rng = np.random.default_rng(kinds)
+    kind, y, weights = rng.permutation(4096) % kinds, rng.random(4096), rng.random(4096)
+    matrix = np.asarray(np.c_[kind % 4, y, kind // 4 % 8], order=order)[::-1, ::2]
+    kind, offset = kind[::-1], 1.0 * (kind[::-1] // 32)
+    weights[kind == 3] = 0
+    row, firsts, shares, totals = merge_rows(matrix, y, weights, offset, kinds)
+    assert len(firsts) == kinds
+    assert (kind[firsts][row] == kind).all()
+    assert_allclose(totals, np.bincount(row, weights))
+    assert_allclose(shares * totals, np.bincount(row, weights * y))
+    assert merge_rows(matrix, y, weights, offset, kinds - 1) is None
 
 
 def test_repeated_rows_are_merged_without_a_trace():
