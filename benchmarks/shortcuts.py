@@ -45,12 +45,14 @@ def jobs(seed: int) -> dict[str, Job]:
     alleles = G, y, covariates = workloads.genotypes(seed, variants=200)
     rng = np.random.default_rng(seed)
     traits, ill = workloads.gaussian(200_000, 10, 0.02, seed)
-    rarest = sparse.random_array((len(ill), 1000), density=5 / len(ill), rng=rng).tocsc() > 0
+    rarest = sparse.random(len(ill), 1000, 5 / len(ill), "csc", random_state=rng) > 0
     outlying = covariates.copy()
     outlying[y.argmin(), 0] = 1000
     many = [fit(*workloads.gaussian(20_000, 6, 0.2, 20 * seed + m)) for m in range(20)]
+    few = [fit(*workloads.SPEED["small"](20 * seed + m)) for m in range(20)]
     return {
         "small fit": fit(*small),
+        "20 small fits": lambda: [job() for job in few],
         "tall fit": fit(*tall),
         "20 fits of 20,000 rows": lambda: [job() for job in many],
         "300 levels, fit": fit(*factor(seed, 3000, 300)),
@@ -73,6 +75,7 @@ SERVED = {
     "increments": ["wide, all limits", "exact scan"],
     "single_leverages": ["tall fit", "rare, all limits"],
     "long_last_step": ["20 fits of 20,000 rows"],
+    "first_curvature": ["20 small fits"],
     "concave_curvature": ["300 levels, fit"],
     "chord_steps": ["rare, all limits", "wide, all limits"],
     "frozen_q": ["wide, all limits"],
