@@ -58,14 +58,16 @@ cdef void add_normal_bands(const Model* model, const Point* point, double* out) 
     """What the double sum would be for normally spread rows and a rare event, with no sweep.
 
     Then t_ab follows from g, the gradient of log det I: the sum is g g' / k, and 2 |g|^2 / k^2 of
-    the information in each direction across g.
+    the information in each direction across g. That share is at most 2 over the sum of the
+    variances, which keeps it small where g is due to a few rows.
     """
     cdef const double* gradient = point.penalty_gradient
     cdef int j, k = model.size
-    cdef double scale = 1 / (model.tau * k * k)
-    add_scaled(2 * scale * inverse_form(point.root, k, gradient), point.information, k * k, out)
+    cdef double squared = inverse_form(point.root, k, gradient) / model.tau ** 2 + DBL_MIN
+    cdef double share = 2 * min(squared / (k * k), 1 / point.information[0])
+    add_scaled(model.tau * share, point.information, k * k, out)
     for j in range(k):
-        add_scaled((k - 2) * scale * gradient[j], gradient, k, out + j * k)
+        add_scaled((1.0 / k - share / squared) / model.tau * gradient[j], gradient, k, out + j * k)
 
 
 cdef void band_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:

@@ -104,7 +104,7 @@ cdef void guess_curvature(Solver* solver) noexcept nogil:
     """At the start of a fit that was given none."""
     if not solver.model.data.tiles:
         follow_concave(solver)
-    elif (solver.model.tau * solver.point.convexity.max_q > CURVED_PENALTY
+    elif (CURVED_PENALTY < solver.model.tau * solver.point.convexity.max_q < FAR_START
           and takes(&solver.report, FIRST_CURVATURE)):
         estimate_curvature(solver, 0)
 

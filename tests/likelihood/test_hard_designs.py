@@ -105,6 +105,21 @@ def test_steps_do_not_leap_to_and_fro_across_a_symmetric_maximum(n, seed):
     assert (abs(result.params - exact.params) < 1e-6 * exact.bse).all()
 
 
+@pytest.mark.parametrize(
+    ("trials", "events", "start"),
+    [
+        ([19, 67347], [14, 85], None),
+        ([2, 2534], [1, 11], None),
+        ([1630, 87326], [326, 16959], [29.3, 23.8]),
+        ([1258, 16788], [757, 3205], [16.4, 24.8]),
+    ],
+)
+def test_a_lopsided_table_from_a_start_far_out_gets_a_half_in_each_cell(trials, events, start):
+    result = firthc.fit([1, 0], events, trials=trials, start=start)
+    exposed, others = np.log(np.add(events, 0.5) / (np.subtract(trials, events) + 0.5))
+    assert_allclose(result.params, [others, exposed - others], atol=1e-6)
+
+
 def test_a_start_at_a_saddle_does_not_end_there():
     # The data are symmetric in the slope, and the penalty is lowest where it is zero.
     x, y = np.array([-1, -1, 1, 1.0]), np.array([0, 1, 0, 1.0])
