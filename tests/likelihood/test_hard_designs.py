@@ -106,18 +106,16 @@ def test_steps_do_not_leap_to_and_fro_across_a_symmetric_maximum(n, seed):
 
 
 @pytest.mark.parametrize(
-    ("trials", "events", "start"),
-    [
-        ([19, 67347], [14, 85], None),
-        ([2, 2534], [1, 11], None),
-        ([1630, 87326], [326, 16959], [29.3, 23.8]),
-        ([1258, 16788], [757, 3205], [16.4, 24.8]),
-    ],
+    ("trials", "events"),
+    [([67347, 19], [85, 14]), ([2534, 2], [11, 1]), ([87326, 1630], [16959, 326])],
 )
-def test_a_lopsided_table_from_a_start_far_out_gets_a_half_in_each_cell(trials, events, start):
-    result = firthc.fit([1, 0], events, trials=trials, start=start)
-    exposed, others = np.log(np.add(events, 0.5) / (np.subtract(trials, events) + 0.5))
-    assert_allclose(result.params, [others, exposed - others], atol=1e-6)
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_a_lopsided_table_gets_a_half_in_each_cell_from_any_start(trials, events, order):
+    trials, events = np.array(trials), np.array(events)
+    others, exposed = np.log((events + 0.5) / (trials - events + 0.5))
+    for start in [None, *np.random.default_rng(0).uniform(-35, 35, (100, 2))]:
+        result = firthc.fit(order, events[order], trials=trials[order], start=start)
+        assert_allclose(result.params, [others, exposed - others], atol=1e-6)
 
 
 def test_a_start_at_a_saddle_does_not_end_there():
