@@ -20,7 +20,7 @@ from firthc._likelihood.aliasing import Aliases, prepare_aliased
 from firthc._likelihood.sparse import prepare_sparse
 
 # Repeated rows are merged in a sample of at least this many rows, if that leaves at most one row
-# in MERGE_RATIO. Hashing a row costs about as much as two passes over it.
+# in MERGE_RATIO. Hashing a row costs about as much as a pass over it.
 MIN_ROWS_TO_MERGE = 800
 MERGE_RATIO = 4
 

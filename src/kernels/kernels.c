@@ -221,7 +221,8 @@ INLINE void combine_rows(const double *matrix, int k, const double *vector, doub
                          const int is_lower) {
     for (ptrdiff_t l = 0; l < k;) {
         const ptrdiff_t first = is_lower ? l : 0;
-        l += weighted_sums(matrix + first * k + l, k, vector + first, 1, k - first, out + l, 0, k - l);
+        l += weighted_sums(matrix + first * k + l, k, vector + first, 1, k - first, out + l, 0,
+                           k - l);
     }
 }
 

@@ -41,8 +41,8 @@ cdef double[N_DAMPINGS] DAMPINGS = [1, 0.9, 0.7, 0.45, 0.2, 0]
 cdef double SLOW_RATIO = 0.4, NEAR_MAXIMUM = 1
 # Cost: from this tau max q, an estimate at the start, which is a third of a pass, saves about one.
 cdef double CURVED_PENALTY = 0.35
-# A row that alone determines a coefficient has tau q = 8/3 at Firth's maximum. Well beyond that, the
-# estimate's error outweighs the information in such a row, and steps would push it ever further out.
+# A row that alone determines a coefficient has tau q = 8/3 at Firth's maximum. Well beyond that,
+# the estimate's error outweighs such a row's information, and steps would push it ever further out.
 cdef double FAR_START = 4
 # Tuned: slow steps for each estimate; the bands below which the exact curvature is soon renewed.
 cdef int SLOW_STEPS_PER_ESTIMATE = 3, CHEAP_BANDS = 16
