@@ -48,7 +48,7 @@ cdef struct State:
 cdef void lay_out(State* state) noexcept nogil:
     cdef Py_ssize_t n = state.max_rows
     cdef int k = state.max_columns + 1
-    state.design = new_design(&state.arena, k)
+    state.design = new_design(&state.arena, n, k)
     state.search = new_search(&state.arena, n, k, True, 1)
     state.maxima, state.shared = new_maxima(&state.arena, k), new_shared_limits(&state.arena, k)
     state.design.rows.tiles = take(&state.arena, (n + TILE) * k)

@@ -17,7 +17,7 @@ cdef Workspace open_sweeper(Sweeper* sweeper, Design* design, const RowsData* ro
     while workspace.lay_out():
         sweeper[0] = new_sweeper(&workspace.arena, rows.n, rows.k, sweep_threads(rows, threads))
         if design:
-            design[0] = new_design(&workspace.arena, rows.k)
+            design[0] = new_design(&workspace.arena, rows.n, rows.k)
             design.rows = rows[0]
     workspace.watch_over(sweeper, True)
     workspace.open(rows.k)

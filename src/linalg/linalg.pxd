@@ -187,7 +187,7 @@ cdef struct Scratch:
     double* padded_offset
     double* work            # these two are tiles
     double* products
-    double* extents         # k
+    double* scales          # k
 
 
 # Shared by all the threads of one call, so that Ctrl-C reaches each of them.

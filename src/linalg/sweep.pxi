@@ -44,7 +44,7 @@ cdef Scratch new_scratch(Arena* arena, int k) noexcept nogil:
         asymmetry=take(arena, TILE), column=take(arena, TILE), padded_y=take(arena, TILE),
         padded_weights=take(arena, TILE), padded_offset=take(arena, TILE),
         work=take(arena, max(k, <int>PANEL) * TILE), products=take(arena, k * TILE),
-        extents=take(arena, k))
+        scales=take(arena, k))
 
 
 cdef Sweeper new_sweeper(Arena* arena, Py_ssize_t n, int k, int threads) noexcept nogil:

@@ -3,13 +3,13 @@
 # Nearly collinear columns are made orthogonal by repeated Cholesky QR. The same factorisations find
 # the aliased columns, which are dropped.
 
-cdef Design new_design(Arena* arena, int k) noexcept nogil:
+cdef Design new_design(Arena* arena, Py_ssize_t n, int k) noexcept nogil:
     """With room for all but the tiles."""
     return Design(
         dense_rows(NULL, 0, k, NULL, NULL, NULL), kept=<int*>take(arena, k),
         basis=take(arena, k * k), start=take(arena, k), centres=take(arena, k),
-        scales=take(arena, k), floors=take(arena, k), alias_bounds=take(arena, k),
-        root=take(arena, k * k), work=take(arena, factor_work_size(k)))
+        scales=take(arena, k), tile_scales=take(arena, (n // TILE + 1) * k), floors=take(arena, k),
+        alias_bounds=take(arena, k), root=take(arena, k * k), work=take(arena, factor_work_size(k)))
 
 
 cdef bint is_well_conditioned(Design* design, const double* gram) noexcept nogil:

@@ -1,6 +1,7 @@
 # Copy the caller's matrix into tiles, centred and scaled, and form the sums that describe it.
 #
-# Scales are powers of two, so scaling rounds nothing.
+# Scales are powers of two, so scaling rounds nothing. A tile is scaled while it is in the cache, as
+# the rows so far require, and again only if a later row needs a smaller scale.
 
 cdef struct Loading:
     const Design* design
@@ -42,14 +43,26 @@ cdef void choose_centres(Design* design, const Source* source) noexcept nogil:
         design.centres[j] = ordered[count // 2]
 
 
-cdef void note_extents(const Tile* tile, Scratch* scratch) noexcept nogil:
-    """Keep each column's largest size. The first sum turns to NaN if a value is not finite."""
+cdef void scale_column(const Rows* rows, const Tile* tile, int j, double scale) noexcept nogil:
+    """And bring its copy in single precision up to date."""
+    cdef Py_ssize_t place = tile.first * tile.k + j * TILE
+    if scale != 1 and scale != INFINITY:
+        kernels.doubles.affine(tile.rows, scale, rows.tiles + place, 0, rows.tiles + place)
+    if rows.single_tiles:
+        kernels.singles.narrow(TILE, rows.tiles + place, <double*>(rows.single_tiles + place))
+
+
+cdef void scale_tile(const Design* design, const Tile* tile, Scratch* scratch) noexcept nogil:
+    """Zeros allow an infinite scale. The first sum turns to NaN if a value is not finite."""
     cdef int j
     cdef double extent
     for j in range(tile.k):
         extent = tile.kernels.extent(tile.rows, tile.x + j * TILE)
-        scratch.extents[j] = max(scratch.extents[j], extent)
         scratch.running.sums[0] += extent * 0
+        if extent * scratch.scales[j] > 1:
+            scratch.scales[j] = unit_scale(extent)
+        scale_column(&design.rows, tile, j, scratch.scales[j])
+    copy(scratch.scales, tile.k, design.tile_scales + tile.first // TILE * tile.k)
 
 
 cdef void load_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
@@ -68,12 +81,12 @@ cdef void load_step(const void* arguments, const Tile* tile, Scratch* scratch) n
             kernels.gather(tile.count, values, source.row_stride, design.centres[j], column)
         if tile.count < TILE:
             clear(column + tile.count, TILE - tile.count)
-    note_extents(tile, scratch)
+    scale_tile(design, tile, scratch)
 
 
-cdef void transform_step(const void* lower, const Tile* tile, Scratch* scratch) noexcept nogil:
-    transform(tile, <const double*>lower, tile.x)
-    note_extents(tile, scratch)
+cdef void transform_step(const void* design, const Tile* tile, Scratch* scratch) noexcept nogil:
+    transform(tile, (<const Design*>design).root, tile.x)
+    scale_tile(<const Design*>design, tile, scratch)
 
 
 cdef const double* add_outcome(const Rows* rows, const Tile* tile, Scratch* scratch) noexcept nogil:
@@ -104,16 +117,13 @@ cdef void gram_step(const void* rows, const Tile* tile, Scratch* scratch) noexce
               scratch.running.matrix)
 
 
-cdef void scale_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
+cdef void rescale_step(const void* arguments, const Tile* tile, Scratch* scratch) noexcept nogil:
     cdef const Design* design = <const Design*>arguments
-    cdef double* x = design.rows.tiles + tile.first * tile.k
+    cdef const double* used = design.tile_scales + tile.first // TILE * tile.k
     cdef int j
     for j in range(tile.k):
-        if design.scales[j] != 1:
-            kernels.doubles.affine(tile.rows, design.scales[j], x + j * TILE, 0, x + j * TILE)
-    if design.rows.single_tiles:
-        kernels.singles.narrow(tile.k * TILE, x,
-                               <double*>(design.rows.single_tiles + tile.first * tile.k))
+        if design.scales[j] < used[j] < INFINITY:
+            scale_column(&design.rows, tile, j, design.scales[j] / used[j])
     gram_step(&design.rows, tile, scratch)
 
 
@@ -131,19 +141,20 @@ cdef Totals* fill_and_scale(Design* design, TileStep fill, const void* arguments
     Returns Z'WZ and the sums of `add_outcome`, in that precision; or NULL if a value is not finite.
     """
     cdef int j, m, thread, k = design.rows.k
-    cdef double extent
+    cdef double scale
     for thread in range(sweeper.threads):
-        clear(sweeper.scratch[thread].extents, k)
+        for j in range(k):
+            sweeper.scratch[thread].scales[j] = INFINITY
     if not isfinite(sweep(sweeper, &design.rows, fill, arguments, NO_MATRIX).sums[0]):
         return NULL
     for j in range(k):
-        extent = 0
+        scale = INFINITY
         for thread in range(sweeper.threads):
-            extent = max(extent, sweeper.scratch[thread].extents[j])
-        design.scales[j] = unit_scale(extent)
+            scale = min(scale, sweeper.scratch[thread].scales[j])
+        design.scales[j] = 1 if scale == INFINITY else scale
         for m in range(j + 1):
             design.basis[m * k + j] *= design.scales[j]
-    return sweep(sweeper, &design.rows, scale_step, design, SYMMETRIC_MATRIX, single)
+    return sweep(sweeper, &design.rows, rescale_step, design, SYMMETRIC_MATRIX, single)
 
 
 cdef Totals* load(Design* design, const Source* source, Sweeper* sweeper,
@@ -170,4 +181,4 @@ cdef Totals* orthogonalise(Design* design, bint intercept, Sweeper* sweeper) noe
         for j in range(k - 1, m - 1, -1):
             design.basis[m * k + j] = dot(design.basis + m * k + m, design.root + j * k + m,
                                           j - m + 1)
-    return fill_and_scale(design, transform_step, design.root, sweeper, False)
+    return fill_and_scale(design, transform_step, design, sweeper, False)

@@ -27,13 +27,14 @@ cdef struct Design:
     double* start           # a first guess at theta
     double* centres         # the rest is scratch
     double* scales
+    double* tile_scales     # those that each tile was first given
     double* floors
     double* alias_bounds
     double* root
     double* work
 
 
-cdef Design new_design(Arena* arena, int k) noexcept nogil
+cdef Design new_design(Arena* arena, Py_ssize_t n, int k) noexcept nogil
 cdef Status prepare(Design* design, const Source* source, Sweeper* sweeper) noexcept nogil
 cdef void guess_again(Design* design, const double* gram, Sweeper* sweeper) noexcept nogil
 cdef void whiten(Design* design, const double* root, bint intercept, double* coef,

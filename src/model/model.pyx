@@ -1,7 +1,7 @@
 """The design, the objective and its derivatives. model.pxd is the interface."""
 
 from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON
-from libc.math cimport copysign, frexp, isfinite, ldexp, log, sqrt
+from libc.math cimport INFINITY, copysign, frexp, isfinite, ldexp, log, sqrt
 from libc.string cimport memset
 
 from firthc._core.kernels cimport FAR_LINK, TILE, RowKernels
